@@ -1,0 +1,10 @@
+# conda env create -f environment.yml && conda activate hscop && hscop book
+# The dependencies and their versions are in pyproject.toml.
+name: hscop
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - --editable .[book,gurobi,scip]
