@@ -1,0 +1,1 @@
+"""The paper's experiments: data sets, instances, published figures and plot style."""

@@ -1,0 +1,77 @@
+"""One look for every figure, and one colour, marker and label for each method.
+
+The colours are those of Okabe and Ito and of Paul Tol, which readers with a colour-vision
+deficiency can tell apart. Methods that share a colour never share a figure.
+"""
+
+from typing import NamedTuple
+
+import matplotlib as mpl
+from matplotlib.rcsetup import cycler
+
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+INDIGO = "#332288"
+WINE = "#882255"
+GREY = "#767676"
+BLACK = "#222222"
+
+
+class Look(NamedTuple):
+    """How a method is drawn: `ax.plot(x, y, **METHODS[name]._asdict())`."""
+
+    label: str
+    color: str
+    marker: str
+
+
+METHODS = {
+    "full-mip": Look("Full MIP", GREY, "s"),
+    "pip": Look("PIP", ORANGE, "^"),
+    "isa-pip": Look("ISA-PIP", GREEN, "v"),
+    "idsa": Look("IDSA", SKY, "P"),
+    "idsa-pip": Look("IDSA-PIP", BLUE, "o"),
+    "auto": Look("auto", VERMILION, "D"),
+    "logistic": Look("Logistic with offsets", PURPLE, "X"),
+    "cart": Look("CART", BLACK, "*"),
+    "c-pip": Look("C-PIP", BLUE, "o"),
+    "u-pip": Look("U-PIP", SKY, "P"),
+    "c-auto": Look("C-auto", VERMILION, "D"),
+    "u-auto": Look("U-auto", ORANGE, "d"),
+    "flowoct": Look("FlowOCT", GREEN, "^"),
+    "bendersoct": Look("BendersOCT", INDIGO, "v"),
+    "c-binoct": Look("C-BinOCT", WINE, "<"),
+    "u-binoct": Look("U-BinOCT", PURPLE, ">"),
+}
+
+
+def use() -> None:
+    """Apply the book's style to matplotlib. Figures are opaque, so they read in a dark theme."""
+    mpl.rcParams.update(
+        {
+            "axes.axisbelow": True,
+            "axes.facecolor": "white",
+            "axes.grid": True,
+            "axes.prop_cycle": cycler(
+                color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INDIGO, WINE, GREY]
+            ),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "axes.titlesize": "medium",
+            "figure.constrained_layout.use": True,
+            "figure.dpi": 130,
+            "figure.facecolor": "white",
+            "figure.figsize": (6.4, 3.8),
+            "font.size": 10,
+            "grid.color": "#E6E6E6",
+            "image.cmap": "cividis",
+            "legend.frameon": False,
+            "lines.linewidth": 1.8,
+            "lines.markersize": 5,
+            "savefig.facecolor": "white",
+        }
+    )
