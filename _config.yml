@@ -7,6 +7,7 @@ exclude_patterns: [_build, ".*", "**.ipynb_checkpoints"]
 # `hscop book` executes every notebook afresh and renders the copies that hold the outputs.
 execute:
   execute_notebooks: "off"
+  stderr_output: warn  # a warning in a cell fails the build
 
 bibtex_bibfiles: [book/references.bib]
 
@@ -18,14 +19,27 @@ launch_buttons:
   colab_url: ""
 
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx_proof
-    - sphinx-mathjax-offline
   config:
+    # Jupyter Book's list without sphinx_thebe, which needs the network.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_design
+      - sphinx_external_toc
+      - sphinx_multitoc_numbering
+      - sphinx_proof
+      - sphinx_togglebutton
+      - sphinxcontrib.bibtex
+      - sphinx-mathjax-offline
     bibtex_reference_style: author_year
+    html_show_search_summary: false  # a page opened from disk may not fetch the others
     html_static_path: [book/_static]
+    html_context: {default_mode: auto}
     html_css_files: [hscop.css]
     html_theme_options:
       home_page_in_toc: true

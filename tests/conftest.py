@@ -1,0 +1,50 @@
+"""Fixtures shared by the tests of the book and the command line."""
+
+import os
+from pathlib import Path
+
+import nbformat
+import pytest
+from filelock import FileLock
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from hscop.book.notebooks import execute
+
+
+@pytest.fixture(scope="session")
+def executed(tmp_path_factory):
+    """Map a notebook to its copy executed at test size, made once and shared by all workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "executed"
+    folder.mkdir(exist_ok=True)
+
+    def copy_of(source: Path) -> Path:
+        copy = folder / source.name
+        with FileLock(copy.with_suffix(".lock")):
+            if not copy.exists():
+                work = tmp_path_factory.mktemp(source.stem)
+                parameters = nbformat.read(source, 4).metadata.hscop.test_parameters
+                execute(source, work / source.name, parameters, cwd=work)
+                (work / source.name).rename(copy)
+        return copy
+
+    return copy_of
+
+
+@pytest.fixture
+def write_notebook(tmp_path):
+    """Write a notebook with a parameters cell and one further cell, and return its path."""
+
+    def write(parameters: str, code: str, name: str = "demo.ipynb") -> Path:
+        cells = [
+            new_markdown_cell("# Demo"),
+            new_code_cell(parameters, metadata={"tags": ["parameters"]}),
+            new_code_cell(code),
+        ]
+        kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+        return path
+
+    return write
