@@ -1,6 +1,12 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: Start
+    chapters:
+      - file: book/start/first-steps
+  - caption: Studies
+    chapters:
+      - file: book/studies/score
   - caption: Reference
     chapters:
       - file: book/reference/data

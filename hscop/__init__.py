@@ -1,0 +1,48 @@
+"""Optimisation with step functions, and classifiers with precision floors.
+
+The names in `__all__` are the public interface, with whatever else the book's reference lists.
+Everything else is internal. Each name is imported on first use, which keeps `import hscop` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hscop.classify.score.estimator import ScoreClassifier as ScoreClassifier
+    from hscop.classify.tree.estimator import TreeClassifier as TreeClassifier
+    from hscop.errors import InfeasibleError as InfeasibleError
+    from hscop.errors import SolverError as SolverError
+    from hscop.methods.settings import Settings as Settings
+    from hscop.modeling.expression import Variable as Variable
+    from hscop.modeling.functions import heaviside as heaviside
+    from hscop.modeling.functions import maximum as maximum
+    from hscop.modeling.functions import minimum as minimum
+    from hscop.problem import Problem as Problem
+    from hscop.problem import Result as Result
+
+_HOMES = {
+    "InfeasibleError": "errors",
+    "Problem": "problem",
+    "Result": "problem",
+    "ScoreClassifier": "classify.score.estimator",
+    "Settings": "methods.settings",
+    "SolverError": "errors",
+    "TreeClassifier": "classify.tree.estimator",
+    "Variable": "modeling.expression",
+    "heaviside": "modeling.functions",
+    "maximum": "modeling.functions",
+    "minimum": "modeling.functions",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("hscop")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hscop' has no attribute {name!r}")
+    return getattr(import_module(f"hscop.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

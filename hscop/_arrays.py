@@ -1,0 +1,32 @@
+"""Array types, and helpers for ragged arrays stored as values with group boundaries."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def boundaries(counts: Ints) -> Ints:
+    """Where each group starts, and the total at the end."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def owners(counts: Ints) -> Ints:
+    """The group of each element."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """`range(start, start + count)` for each pair, joined."""
+    return np.repeat(starts - boundaries(counts)[:-1], counts) + np.arange(counts.sum())
+
+
+def pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """All pairs of elements within each group, given the boundaries of two ragged arrays."""
+    counts = np.diff(left)
+    partners = np.repeat(np.diff(right), counts)
+    return owners(partners), ranges(np.repeat(right[:-1], counts), partners)

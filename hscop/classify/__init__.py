@@ -1,0 +1,1 @@
+"""The classifiers of Section 6. Internal, apart from `baselines`: import from `hscop`."""

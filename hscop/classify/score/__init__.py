@@ -1,0 +1,1 @@
+"""Score-based classification, Section 6.1."""

@@ -1,0 +1,1 @@
+"""Tree-based classification, Section 6.2."""

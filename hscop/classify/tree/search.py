@@ -1,0 +1,152 @@
+"""The starts and the directions that `auto` uses for the tree model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hscop._arrays import Floats
+from hscop.classify.tree.kernels import node_edges, pull
+from hscop.classify.tree.shape import below, totals
+from hscop.methods.model import Point
+from hscop.methods.search.line import Slice
+from hscop.methods.search.smooth import Surrogate
+
+if TYPE_CHECKING:
+    from hscop.classify.tree.model import TreeModel
+
+T: dict = {
+    "steps": 200,
+    "stride": 0.05,
+    "wide": 0.15,
+    "narrow": 0.005,
+    "sharp": 30.0,
+    "regrow": 0.7,
+}
+
+
+class SoftTree(Surrogate):
+    """Each split shares a row between its branches, and each leaf its rows between the classes.
+
+    Both harden along the way, and the splits are pruned gradually to `max_features`.
+    """
+
+    def __init__(self, model: TreeModel, rng: np.random.Generator, parent: Point | None) -> None:
+        self.model, self.radius = model, model.tau
+        self.upper = np.full(model.width, model.tau)
+        self.lower = -self.upper
+        J = model.n_classes
+        self.worth = np.exp(rng.choice([0.0, 0.3, 0.8]) * rng.standard_normal(J))
+        self.worth *= (model.sizes.mean() / model.sizes) ** rng.choice([0.0, 0.5, 1.0])
+        self.stride = T["stride"] * 2 ** rng.uniform(-1, 1)
+        self.priced_from = rng.choice([0.0, 0.3, 0.6])
+        if parent is None:
+            wide, self.steps = model.tau * T["wide"] * 2 ** rng.uniform(-1, 1), T["steps"]
+            self.x = np.zeros((model.splits, model.width))
+            self._regrow(0, wide, rng)
+        else:
+            wide, self.steps = (
+                model.tau * T["wide"] * 10 ** rng.uniform(-1, -0.2),
+                T["steps"] * 2 // 3,
+            )
+            self.x = model.planes(parent.x).copy()
+            if model.depth > 1 and rng.random() < T["regrow"]:
+                self._regrow(rng.integers(1, model.splits), wide, rng)
+        self.widths = wide, min(wide, max(T["narrow"] * model.tau, 0.3 * model.margin))
+        self._work = np.empty((2, 2 * model.splits + 1, 256), np.float32)
+        self._arrived = np.ones((model.splits + 1, J))
+        self._pull(wide, self._arrived.copy())
+
+    def _regrow(self, root: int, width: float, rng: np.random.Generator) -> None:
+        """Give each split below `root` the direction between two rows that reach it."""
+        model = self.model
+        for node in below(root, model.depth)[0]:
+            reaches, child = np.ones(model.terms, bool), node
+            while child:
+                parent = (child - 1) // 2
+                reaches &= (self.x[parent] @ model.columns >= 0) == (child == 2 * parent + 2)
+                child = parent
+            rows = model.X[
+                rng.choice(np.flatnonzero(reaches) if reaches.any() else model.terms, 16)
+            ]
+            plane = rows[0] - rows[1] + 0.3 * rng.standard_normal(model.width)
+            plane[-1] = 0
+            values = rows @ plane
+            plane[-1] = -values.mean()
+            self.x[node] = plane * width / (values.std() + 0.1 * np.abs(plane[:-1]).max())
+
+    def _pull(self, width: float, worth: Floats) -> np.ndarray:
+        values = self.x.astype(np.float32) @ self.model.columns32
+        self._arrived = np.zeros(worth.shape)
+        pull(
+            values,
+            self.model.class_starts,
+            width,
+            worth.astype(np.float32),
+            self._arrived,
+            self._work,
+        )
+        return values
+
+    def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
+        model = self.model
+        if model.is_sparse and progress > 0.2:
+            spare = (model.width - 1 - model.max_features) * max(0.0, 1 - (progress - 0.2) / 0.4)
+            self.x[:] = model.pruned(self.x, model.max_features + int(spare))
+        payoff = model.payoff @ prices
+        payoff.flat[:: model.n_classes + 1] += self.worth if progress < 0.5 else 1.0
+        mean = self._arrived @ payoff / (self._arrived.sum(axis=1, keepdims=True) + 1e-9)
+        odds = np.exp((mean - mean.max(axis=1, keepdims=True)) * 3 * T["sharp"] ** progress)
+        labels = odds / odds.sum(axis=1, keepdims=True)
+        gradient = self._pull(width, labels @ payoff.T) @ model.columns32.T
+        self._prices = prices
+        return model.floor_rows(self._arrived.T @ labels) / model.row_scale, gradient.astype(float)
+
+    def finish(self) -> Point:
+        model = self.model
+        planes = model.within_bounds(model.pruned(self.x, model.max_features) * 1e9)
+        point = model.evaluate(model.joined(planes, self._arrived.argmax(axis=1)))
+        return relabelled(model, point, np.full(len(point.rows), 3.0))
+
+
+def relabelled(model: TreeModel, point: Point, prices: Floats) -> Point:
+    """Change one label at a time, or two, for as long as that raises the merit."""
+    _, arrived, clear = point.detail
+    labels, leaves = model.labels(point.x), np.arange(len(arrived))
+    gives = np.tensordot(arrived, model.payoff, 1)  # by leaf, label and row
+    gives[:, :, 0] = clear + 1e-4 * arrived
+    for _ in leaves:
+        held = gives[leaves, labels]
+        rows = held.sum(axis=0) + model.constant
+        after = rows + gives - held[:, None]
+        merits = after[:, :, 0] + np.minimum(after[:, :, 1:], 0) @ prices[1:]
+        leaf, label = divmod(merits.argmax(), model.n_classes)
+        if merits[leaf, label] <= merits[0, labels[0]] + 1e-9:
+            break
+        labels[leaf] = label
+    return model.labelled(point.x, labels, point.detail)
+
+
+def node_slice(model: TreeModel, point: Point, size: int, rng: np.random.Generator) -> Slice | None:
+    """Move the plane of one split, on its features and on as many others as it has room for."""
+    values, arrived, _ = point.detail
+    odds = np.sqrt(totals(arrived.sum(axis=1))[: model.splits]).cumsum()
+    node = int(np.searchsorted(odds, rng.random() * odds[-1]))
+    planes, labels = model.planes(point.x), model.labels(point.x)
+    features = np.arange(model.width - 1)
+    if model.is_sparse:
+        features = np.argsort(rng.random(len(features)) - (planes[node, :-1] != 0))
+        features = np.sort(features[: model.max_features])
+    edges = np.full((3, model.terms), np.inf), np.zeros((2, model.terms), np.int64)
+    node_edges(values, model.y, model.margin, labels, node, model.matters, *edges)
+
+    def moved(move: Floats) -> Floats:
+        x = point.x.copy()
+        plane = model.planes(x)[node]
+        plane[features] += move[:-1]
+        plane[-1] += move[-1]
+        plane *= model.tau / max(np.abs(plane[:-1]).sum(), abs(plane[-1]), 1e-300)  # more margin
+        return x
+
+    return model.plane_slice(planes[[node]], features, edges, size, moved)

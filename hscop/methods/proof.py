@@ -1,0 +1,35 @@
+"""Proof of optimality or infeasibility, from the relaxation at ε = 0."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from hscop.methods.run import OutOfTimeError, Run
+from hscop.mip.partial import partial_ip
+from hscop.mip.solvers import solve_mip
+from hscop.theory.approximation import approximate
+
+
+def prove(run: Run) -> None:
+    """Tighten `run.bound`, to −∞ if no point is feasible.
+
+    At ε = 0 a step on its edge may count as on and as off at once, so the bound can be loose. It
+    is always valid: `big_m` is not used here.
+    """
+    if run.proven or run.expired:
+        return
+    relaxed = approximate(run.model.form, 0.0)
+    at = relaxed.evaluate(run.model.lift(run.best.x))
+    free = np.ones(relaxed.n_terms, bool)
+    settings = run.settings
+    nodes = 100 * settings.node_limit if settings.node_limit and run.deadline is None else None
+    with contextlib.suppress(OutOfTimeError):
+        ip = partial_ip(relaxed, free, None if at.residual else at, tick=run.tick)
+        solution = solve_mip(ip.mip, run.solver, run.limits(settings.subproblem_seconds, nodes))
+        if solution.status == "interrupted":
+            raise KeyboardInterrupt
+        bound = -np.inf if solution.status == "infeasible" else solution.bound
+        if run.best.residual or bound >= run.best.objective - 1e-6:  # else the solver is wrong
+            run.bound = min(run.bound, bound)

@@ -1,0 +1,124 @@
+"""The state of one solve: its clock, its best point and its history."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hscop._arrays import Floats
+from hscop.methods.model import Model, Point
+from hscop.methods.settings import Settings
+from hscop.mip.model import Limits
+
+HISTORY = ("stage", "epsilon", "band", "binaries", "objective", "residual", "seconds")
+
+
+class OutOfTimeError(Exception):
+    """Raised by `Run.tick` to abandon a piece of work."""
+
+
+@dataclass(eq=False)
+class Run:
+    model: Model
+    settings: Settings
+    solver: str
+    rng: np.random.Generator
+    deadline: float | None = None  # a time.time(), which other processes can read too
+    n_jobs: int = 1
+    bar: Any = None
+    began: float = field(default_factory=time.time)
+    bound: float = np.inf
+    history: list[tuple[Any, ...]] = field(default_factory=list)
+    iterates: list[Floats] = field(default_factory=list)
+    best: Point = field(init=False)
+
+    @property
+    def seconds_left(self) -> float:
+        return np.inf if self.deadline is None else self.deadline - time.time()
+
+    @property
+    def expired(self) -> bool:
+        return self.seconds_left <= 0
+
+    @property
+    def proven(self) -> bool:
+        """Whether the best point meets a true bound, to within 10⁻⁶."""
+        if self.best.residual:
+            return False
+        bound = min(self.bound, self.model.ceiling)
+        return self.best.objective >= bound - 1e-6 * min(1.0, self.model.units[0])
+
+    def tick(self) -> None:
+        if self.expired:
+            raise OutOfTimeError
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Let a block use this fraction of the time that is left."""
+        outer = self.deadline
+        if outer is not None:
+            self.deadline = time.time() + fraction * self.seconds_left
+        try:
+            yield
+        finally:
+            self.deadline = outer
+
+    def pace(self, count: int, *, fill: bool = False) -> Iterator[float]:
+        """Rise from 0 to 1 in `count` steps, or faster if time is short.
+
+        With `fill` and a deadline, take as many steps as the time allows instead.
+        """
+        step, seconds = 0, self.seconds_left
+        by_count = self.deadline is None or not fill
+        while seconds > 0:
+            spent = 0.0 if self.deadline is None else 1 - self.seconds_left / seconds
+            progress = max(spent, by_count * step / count)
+            if progress >= 1:
+                return
+            yield progress
+            step += 1
+
+    def limits(self, seconds: float | None = None, nodes: int | None = None) -> Limits:
+        seconds = min(seconds or np.inf, self.seconds_left)
+        return Limits(
+            deadline=None if seconds == np.inf else time.time() + seconds,
+            stall=self.settings.stall_seconds,
+            nodes=nodes,
+            threads=self.settings.threads,
+            options=dict(self.settings.solver_options.get(self.solver, {})),
+        )
+
+    def offer(self, point: Point, stage: str, **about: float) -> None:
+        """Record the point if it is the best so far."""
+        if point.rank > self.best.rank:
+            self.record(point, stage, **about)
+        elif self.bar is not None:
+            self._show()
+
+    def record(
+        self,
+        point: Point,
+        stage: str,
+        epsilon: float = np.nan,
+        band: float = np.nan,
+        binaries: float = 0,
+        when: float | None = None,
+    ) -> None:
+        """Add a row to the history, and keep the point if it is the best so far."""
+        if not self.history or point.rank > self.best.rank:
+            self.best = point
+        seconds = (when or time.time()) - self.began
+        row = stage, epsilon, band, binaries, point.objective, point.residual, seconds
+        self.history.append(row)
+        self.iterates.append(point.x)
+        if self.bar is not None:
+            self.bar.set_description_str(stage, refresh=False)
+            self._show()
+
+    def _show(self) -> None:
+        self.bar.show(self.best, time.time() - self.began)

@@ -1,0 +1,30 @@
+"""How the kernels are compiled: at import, once, with the result kept on disk."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Not "nnan" or "ninf": the kernels use infinities.
+_FAST = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+
+def kernel(signature: str, *, fast: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile for one signature, in which `f8:2` stands for a contiguous 2-D array of float64.
+
+    Numba caches beside the source, or in the user's cache folder where that is read-only.
+    """
+    for dimensions, layout in (":1", "[::1]"), (":2", "[:,::1]"), (":3", "[:,:,::1]"):
+        signature = signature.replace(dimensions, layout.replace(":", ";"))
+    options = {"error_model": "numpy", "fastmath": _FAST if fast else False, "nogil": True}
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        typed = signature.replace(";", ":")
+        try:
+            return numba.njit(typed, cache=True, **options)(function)  # type: ignore[call-overload]
+        except RuntimeError:  # no folder at all can be written
+            return numba.njit(typed, **options)(function)  # type: ignore[call-overload]
+
+    return compiled

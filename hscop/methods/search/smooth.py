@@ -1,0 +1,108 @@
+"""Smooth starts: climb a softened problem while sharpening it back into steps."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from hscop._arrays import Floats
+from hscop.methods.model import Point
+from hscop.methods.run import Run
+from hscop.methods.search.jit import kernel
+
+T: dict = {"rate": 0.1, "momentum": 0.9}
+
+
+class Surrogate(ABC):
+    """A problem with each step softened to a given width, and a point to start from.
+
+    The variables `x` are a matrix. Each of its rows gets a step length of its own, and stays
+    within `lower` and `upper` and, without its last entry, within ℓ₁ norm `radius`.
+    """
+
+    x: Floats
+    lower: Floats
+    upper: Floats
+    radius = np.inf
+    widths: tuple[float, float]  # the first and the last
+    steps: int
+    stride: float  # the length of a move, as a multiple of the width
+    priced_from = 0.0  # the constraints are ignored until this much of the way is done
+
+    @abstractmethod
+    def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
+        """The rows at x, each scaled to about [−1, 1], and the gradient of `prices @ rows`."""
+
+    @abstractmethod
+    def finish(self) -> Point:
+        """A point of the original problem that matches x."""
+
+
+def sharpen(run: Run, surrogate: Surrogate) -> Point:
+    """Take momentum steps as the width shrinks, with a multiplier for each constraint."""
+    x, (wide, narrow) = surrogate.x, surrogate.widths
+    velocity, scale = np.zeros_like(x), np.zeros(len(x))
+    multipliers = np.zeros(len(run.best.rows))
+    prices = multipliers.copy()
+    prices[0] = 1.0
+    for progress in run.pace(surrogate.steps):
+        width = wide * (narrow / wide) ** progress
+        rows, gradient = surrogate.slope(width, prices, progress)
+        if progress >= surrogate.priced_from:
+            _reprice(prices, multipliers, rows, T["rate"])
+        length = surrogate.stride * width
+        _advance(
+            x, velocity, scale, gradient, length, surrogate.lower, surrogate.upper, surrogate.radius
+        )
+    return surrogate.finish()
+
+
+@kernel("void(f8:1, f8:1, f8:1, f8)")
+def _reprice(prices: Floats, multipliers: Floats, rows: Floats, rate: float) -> None:
+    """An augmented Lagrangian step, with shortfalls damped so that a large one cannot run away."""
+    for r in range(1, len(rows)):
+        push = -rows[r] / (abs(rows[r]) + 0.03)
+        multipliers[r] = min(
+            max(multipliers[r] + rate * push * (1 + 0.2 * multipliers[r]), 0.0), 50.0
+        )
+        prices[r] = max(multipliers[r] + 3 * rate * push, 0.0)
+
+
+@kernel("void(f8:2, f8:2, f8:1, f8:2, f8, f8:1, f8:1, f8)")
+def _advance(
+    x: Floats,
+    velocity: Floats,
+    scale: Floats,
+    gradient: Floats,
+    length: float,
+    lower: Floats,
+    upper: Floats,
+    radius: float,
+) -> None:
+    """One momentum step on each row of x, projected onto the bounds and the ℓ₁ ball."""
+    blocks, n = x.shape
+    for k in range(blocks):
+        square = 0.0
+        for i in range(n):
+            square += gradient[k, i] ** 2
+        scale[k] = max(0.95 * scale[k] + 0.05 * square, 0.3 * square)
+        step = length / math.sqrt(scale[k] + 1e-300)
+        for i in range(n):
+            velocity[k, i] = 0.9 * velocity[k, i] + step * gradient[k, i]
+            x[k, i] += velocity[k, i]
+        cut = 0.0
+        for _ in range(n):  # Michelot's method: raise the cut until the rest sums to the radius
+            total, kept = 0.0, 0
+            for i in range(n - 1):
+                if abs(x[k, i]) > cut:
+                    total += abs(x[k, i]) - cut
+                    kept += 1
+            if total <= radius * (1 + 1e-12):
+                break
+            cut += (total - radius) / kept
+        for i in range(n):
+            if i < n - 1:
+                x[k, i] = math.copysign(max(abs(x[k, i]) - cut, 0.0), x[k, i])
+            x[k, i] = min(max(x[k, i], lower[i]), upper[i])

@@ -1,0 +1,169 @@
+"""Every setting of the methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from itertools import pairwise
+from typing import Any
+
+from hscop._checks import number, one_of, whole
+
+STAGES = ("starts", "line-search", "pip")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How the methods work. The defaults suit a free solver; `Settings.paper` has Appendix A's.
+
+    Parameters
+    ----------
+    epsilon : float
+        The fixed ε of `full-mip` and `pip`, in the units of the inner functions.
+    epsilons : sequence of float
+        The shrinking ε of `isa-pip`, `idsa` and `idsa-pip`, one for each outer iteration.
+    step_tolerance : float, optional
+        End the outer iterations early at a feasible iterate that moved no farther than this.
+    rho : float
+        The weight ρ of the proximal term in (14).
+    delta : float
+        Pieces within δ of the maximum count as active.
+    pieces : {"first", "random", "all"}
+        Decompose at one fixed choice of active pieces, at a random one, or at all of them.
+    max_pairs : int
+        With `pieces="all"`, try at most this many choices in an iteration, and warn beyond.
+    penalty : float
+        The weight λ of the residual in (16).
+    band : float, optional
+        The fraction r₀ of Algorithm 3: in each row, this share of the terms on either side of 0
+        is free. By default the band holds the `binaries` terms nearest to 0 instead.
+    binaries : int
+        The size of the first band, when `band` is not given.
+    band_step : float, optional
+        How much the fraction grows after a round with no gain (r_Δ). By default it grows by half.
+    band_min, band_max : float
+        The range that the fraction is kept in.
+    max_rounds, max_stalls : int
+        Algorithm 3 ends after this many rounds (μ_max), or as many in a row with no gain (μ̃_max).
+    trust : float, optional
+        Keep a round of PIP inside a box, this many times as wide as it takes to reach every free
+        term. That makes big-M small and lets most rows be dropped. None searches all of P.
+    big_m : float, optional
+        One big-M for all rows. By default each row gets the smallest that is provably valid.
+    subproblem_seconds, stall_seconds : float, optional
+        Stop the solver after this long on one MIP, or after this long with no better point.
+    node_limit : int, optional
+        Stop the solver after this many nodes in a round of PIP. With no time limit of any kind,
+        a full IP gets 100 times as many.
+    start_seconds : float
+        First improve the start for this long, by the full MIP without the step constraints.
+    threads : int
+        The solver's threads.
+    solver_options : dict
+        Options for each solver by its name, such as `{"gurobi": {"MIPFocus": 1}}`.
+    stages : sequence of {"starts", "line-search", "pip"}
+        The parts of `auto` to run.
+    """
+
+    epsilon: float = 1e-5
+    epsilons: Sequence[float] = (1e-2, 1e-3, 1e-4, 1e-5)
+    step_tolerance: float | None = None
+    rho: float = 0.0
+    delta: float = 0.0
+    pieces: str = "first"
+    max_pairs: int = 256
+    penalty: float = 1e4
+    band: float | None = None
+    binaries: int = 40
+    band_step: float | None = None
+    band_min: float = 0.0
+    band_max: float = 1.0
+    max_rounds: int = 100
+    max_stalls: int = 4
+    trust: float | None = 4.0
+    big_m: float | None = None
+    subproblem_seconds: float | None = None
+    stall_seconds: float | None = None
+    node_limit: int | None = 100
+    start_seconds: float = 0.0
+    threads: int = 1
+    solver_options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    stages: Sequence[str] = STAGES
+
+    def __post_init__(self) -> None:
+        unset = {f.name for f in fields(self) if "None" in f.type and getattr(self, f.name) is None}  # type: ignore[operator]
+
+        def check(names: str, test: Callable[..., Any], *limits: Any, **how: Any) -> None:
+            for name in names.split():
+                if name not in unset:
+                    test(name, getattr(self, name), *limits, **how)
+
+        check("epsilon penalty trust big_m subproblem_seconds stall_seconds", number, above=True)
+        check("step_tolerance rho delta start_seconds", number)
+        check("band band_step band_max", number, 0, 1, above=True)
+        check("band_min", number, 0, self.band_max)
+        check("max_pairs binaries max_rounds max_stalls node_limit threads", whole)
+        check("pieces", one_of, ("first", "random", "all"))
+        epsilons = tuple(number("epsilons", e, above=True) for e in self._several("epsilons"))
+        if any(later > earlier for earlier, later in pairwise(epsilons)):
+            raise ValueError(f"epsilons must not increase; got {epsilons}.")
+        stages = tuple(one_of("stages", stage, STAGES) for stage in self._several("stages"))
+        object.__setattr__(self, "epsilons", epsilons)
+        object.__setattr__(self, "stages", stages)
+        options = self.solver_options
+        if not (
+            isinstance(options, Mapping) and all(isinstance(o, Mapping) for o in options.values())
+        ):
+            raise ValueError('solver_options must look like {"highs": {"presolve": "off"}}.')
+
+    def _several(self, name: str) -> list[Any]:
+        value = getattr(self, name)
+        if isinstance(value, str) or not hasattr(value, "__len__") or not len(value):
+            raise ValueError(f"{name} must be a sequence that is not empty; got {value!r}.")
+        return list(value)
+
+    @classmethod
+    def paper(
+        cls, method: str = "idsa-pip", *, depth: int | None = None, rows: int = 0
+    ) -> Settings:
+        """The settings of Appendix A.1, or of A.2 for a tree of this `depth` on so many `rows`.
+
+        They are meant for Gurobi and an hour. `settings="paper"` picks the right ones by itself,
+        and for scores adds the paper's single big-M, which depends on the data.
+        """
+        gurobi = {"MIPFocus": 1, "IntegralityFocus": 1, "FeasibilityTol": 1e-9}
+        study: dict[str, Any]
+        if depth is None:
+            seconds = 360.0 if method == "idsa-pip" else 540.0
+            study = {"epsilons": (1e-2, 1e-3, 1e-4), "band": 0.4, "band_min": 0.3, "band_max": 0.75}
+            study |= {"max_stalls": 4, "start_seconds": 120.0, "threads": 4}
+        else:
+            seconds = 300.0
+            wide, few_rows = (0.4, 300) if depth <= 2 else (0.2, 300) if depth == 3 else (0.1, 1000)
+            study = {"epsilons": (1e-1, 1e-2, 1e-3, 1e-4), "band_max": 0.6, "max_stalls": 3}
+            study |= {"band": wide if rows < few_rows else wide / 2, "threads": 32}
+            gurobi |= {"NumericFocus": 3, "LazyConstraints": 1}
+        full = method in ("full-mip", "idsa")
+        return cls(
+            band_step=0.1,
+            max_rounds=10,
+            trust=None,
+            node_limit=None,
+            subproblem_seconds=3600.0 if full else seconds,
+            stall_seconds=None if full else seconds / 10,
+            solver_options={"gurobi": gurobi},
+            **study,
+        )
+
+
+def resolve(settings: Any, paper: Callable[[], Settings]) -> Settings:
+    """The `Settings` that a `settings=` argument stands for."""
+    if isinstance(settings, Settings):
+        return settings
+    if settings is None or isinstance(settings, Mapping):
+        for name in settings or ():
+            one_of("A key of settings", name, [f.name for f in fields(Settings)])
+        return Settings(**(settings or {}))
+    if isinstance(settings, str) and settings == "paper":
+        return paper()
+    raise ValueError(f"settings must be None, 'paper', a dict or a Settings; got {settings!r}.")

@@ -1,0 +1,86 @@
+"""Algorithms 1 and 2, and the variants of Section 6.1.1, as one loop with three switches."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from hscop._arrays import Floats
+from hscop.methods.pip import progressive
+from hscop.methods.run import Run
+from hscop.methods.subproblem import Outcome, Subproblem, solve_full
+from hscop.mip.proximal import Proximal
+from hscop.modeling.form import Evaluation, StandardForm
+from hscop.theory.approximation import approximate
+from hscop.theory.decomposition import all_choices, decompose, first_choice, random_choice
+
+
+@dataclass(frozen=True)
+class Variant:
+    shrinks: bool
+    decomposes: bool
+    solve: Callable[[Run, Subproblem, Evaluation], Outcome]
+
+
+VARIANTS = {
+    "full-mip": Variant(shrinks=False, decomposes=False, solve=solve_full),
+    "pip": Variant(shrinks=False, decomposes=False, solve=progressive),
+    "isa-pip": Variant(shrinks=True, decomposes=False, solve=progressive),
+    "idsa": Variant(shrinks=True, decomposes=True, solve=solve_full),
+    "idsa-pip": Variant(shrinks=True, decomposes=True, solve=progressive),
+}
+
+
+def shrink(run: Run, method: str, start: Floats) -> Outcome:
+    """Approximate, decompose and solve, for each ε in turn. Returns the last iterate."""
+    settings, variant, problem = run.settings, VARIANTS[method], run.model.form
+    epsilons = settings.epsilons if variant.shrinks else [settings.epsilon]
+    moving = np.flatnonzero(~problem.hypograph)
+    last = Outcome(problem.evaluate(run.model.lift(start)), "time_limit")
+    for done, epsilon in enumerate(epsilons):
+        if run.expired:
+            return Outcome(last.at, "time_limit")
+        x, closed = last.at.x, approximate(problem, epsilon)
+        regularised = settings.rho > 0 and method != "full-mip"
+        proximal = Proximal(settings.rho, moving, x[moving]) if regularised else None
+        whole = Subproblem(closed, epsilon, method, proximal)
+        outcomes = []
+        with run.share(1 / (len(epsilons) - done)):
+            for form in _decompositions(run, closed, x) if variant.decomposes else [closed]:
+                subproblem = Subproblem(form, epsilon, method, proximal)
+                outcomes.append(variant.solve(run, subproblem, form.evaluate(x)))
+                if run.expired:
+                    break
+        last = max(outcomes, key=lambda outcome: whole.rank(outcome.at))
+        if variant.decomposes:  # a piece that is only δ-active need not keep x feasible
+            stay = Outcome(closed.evaluate(x), last.status)
+            last = max(last, stay, key=lambda outcome: whole.rank(outcome.at))
+        if variant.shrinks:
+            run.record(run.model.evaluate(run.model.extract(last.at.x)), "iterate", epsilon)
+        settled = np.linalg.norm((last.at.x - x)[moving]) <= (
+            -1 if settings.step_tolerance is None else settings.step_tolerance
+        )
+        if run.proven or (settled and not last.at.residual):
+            break
+    return last
+
+
+def _decompositions(run: Run, closed: StandardForm, x: Floats) -> Iterator[StandardForm]:
+    settings = run.settings
+    if settings.pieces == "first":
+        yield decompose(closed, first_choice(closed, x))
+    elif settings.pieces == "random":
+        yield decompose(closed, random_choice(closed, x, settings.delta, run.rng))
+    else:
+        choices = all_choices(closed, x, settings.delta)
+        yield from (decompose(closed, choice) for choice in islice(choices, settings.max_pairs))
+        if next(choices, None) is not None:
+            warnings.warn(
+                f'pieces="all" tried only the first max_pairs={settings.max_pairs} choices of '
+                'active pieces. Raise max_pairs, lower delta, or use pieces="random".',
+                stacklevel=2,
+            )

@@ -1,0 +1,141 @@
+"""The one entry to every method: check the arguments, run it, and say why it stopped."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from hscop._arrays import Floats
+from hscop._checks import generator, number, one_of
+from hscop.methods.auto import auto, is_small
+from hscop.methods.model import Model, Point
+from hscop.methods.progress import ProgressBar
+from hscop.methods.proof import prove
+from hscop.methods.run import HISTORY, Run
+from hscop.methods.settings import resolve
+from hscop.methods.shrinkage import VARIANTS, shrink
+from hscop.methods.subproblem import UnboundedError
+from hscop.mip.solvers import check_solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+METHODS = ("auto", *VARIANTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    point: Point
+    status: str
+    bound: float
+    history: pd.DataFrame
+    iterates: Floats
+    seconds: float
+
+
+def solve(
+    model: Model,
+    *,
+    method: Any,
+    solver: Any,
+    time_limit: Any,
+    random_state: Any,
+    settings: Any,
+    n_jobs: Any = None,
+    progress: bool = False,
+    start: Floats | None = None,
+    sign: int = 1,
+) -> Solved:
+    """Run a method on a model. With `sign=-1` the objective is shown negated."""
+    import pandas as pd
+
+    one_of("method", method, METHODS)
+    check_solver(solver)
+    limit = None if time_limit is None else number("time_limit", time_limit, above=True)
+    settings = resolve(settings, lambda: model.paper_settings(method))
+    rng, jobs = generator(random_state), _jobs(n_jobs)
+    if not model.provable or (method == "auto" and not is_small(model)):
+        model.compile()
+    run = Run(model, settings, solver, rng, n_jobs=jobs)
+    run.deadline = None if limit is None else run.began + limit
+    run.bar = ProgressBar(limit, sign) if progress else None
+    try:
+        # The products here are small: BLAS threads would cost time and make runs differ.
+        with ThreadpoolController().limit(limits=1):
+            status = _run(run, method, start)
+    except UnboundedError:
+        status = "unbounded"
+    except KeyboardInterrupt:
+        if not run.history:
+            raise
+        status = "interrupted"
+    finally:
+        if run.bar is not None:
+            run.bar.close()
+    history = pd.DataFrame(run.history, columns=list(HISTORY))
+    history["objective"] = sign * history["objective"] + 0.0
+    order = np.argsort(history["seconds"].to_numpy(), kind="stable")
+    return Solved(
+        point=run.best,
+        status=status,
+        bound=sign * min(run.bound, model.ceiling),
+        history=history.iloc[order].reset_index(drop=True),
+        iterates=np.array(run.iterates)[order],
+        seconds=time.time() - run.began,
+    )
+
+
+def _run(run: Run, method: str, start: Floats | None) -> str:
+    model = run.model
+    if start is None and method == "auto":
+        start = model.quick_start(run)
+    elif start is None:
+        start = _without_floors(run, model.start(run))
+    run.record(model.evaluate(start), "start")
+    stopped: str = "optimal"
+    if run.bound == -np.inf:
+        return "infeasible"
+    if method == "auto":
+        stopped = auto(run)
+    else:
+        stopped = shrink(run, method, start).status
+        if method == "full-mip" and stopped in ("optimal", "infeasible"):
+            prove(run)
+    if run.proven:
+        return "optimal"
+    if run.bound == -np.inf:
+        return "infeasible"
+    if stopped in ("optimal", "infeasible"):  # of a subproblem, which proves nothing
+        return "not_found" if run.best.residual else "converged"
+    return stopped
+
+
+def _without_floors(run: Run, start: Floats) -> Floats:
+    """Appendix A.1: improve the start by the full MIP of the problem with no constraints."""
+    seconds = min(run.settings.start_seconds, run.seconds_left / 4)
+    if seconds <= 0:
+        return start
+    model = run.model.unconstrained()
+    side = Run(model, run.settings, run.solver, run.rng, time.time() + seconds)
+    side.record(model.evaluate(start), "start")
+    try:
+        shrink(side, "full-mip", start)
+    except KeyboardInterrupt:
+        run.record(run.model.evaluate(side.best.x), "start")
+        raise
+    return side.best.x
+
+
+def _jobs(n_jobs: Any) -> int:
+    if n_jobs is None:
+        return 1
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+    from joblib import effective_n_jobs
+
+    return int(effective_n_jobs(int(n_jobs)))

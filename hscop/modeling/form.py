@@ -1,0 +1,167 @@
+"""The standard form: problems (1) and (28) as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hscop._arrays import Floats, Ints, Mask, boundaries, owners, ranges
+
+TOLERANCE = 1e-9
+"""How far a constraint may fall short through rounding. Inside a step there is no tolerance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A group of affine pieces for each term.
+
+    Piece p is `sign[p] * basis[row[p]] @ x + offset[p]`. Pieces share the rows of one basis, so
+    negating, shifting or selecting them copies no matrix.
+    """
+
+    counts: Ints
+    row: Ints
+    sign: Floats
+    offset: Floats
+
+    @classmethod
+    def zero(cls, terms: int) -> Pieces:
+        zeros = np.zeros(terms)
+        return cls(np.ones(terms, np.int64), np.zeros(terms, np.int64), zeros, zeros)
+
+    @classmethod
+    def joined(cls, *groups: Pieces) -> Pieces:
+        fields = zip(*((g.counts, g.row, g.sign, g.offset) for g in groups), strict=True)
+        return cls(*map(np.concatenate, fields))
+
+    @cached_property
+    def starts(self) -> Ints:
+        return boundaries(self.counts)
+
+    @cached_property
+    def term(self) -> Ints:
+        return owners(self.counts)
+
+    def of(self, terms: Ints) -> Pieces:
+        """The groups of some terms."""
+        kept = ranges(self.starts[terms], self.counts[terms])
+        return Pieces(self.counts[terms], self.row[kept], self.sign[kept], self.offset[kept])
+
+    def only(self, pieces: Ints) -> Pieces:
+        """One group for each of the given pieces."""
+        counts = np.ones(len(pieces), np.int64)
+        return Pieces(counts, self.row[pieces], self.sign[pieces], self.offset[pieces])
+
+    def shifted(self, by: Floats) -> Pieces:
+        return replace(self, offset=self.offset + by)
+
+    def __neg__(self) -> Pieces:
+        return replace(self, sign=-self.sign, offset=-self.offset)
+
+    def at(self, products: Floats) -> Floats:
+        """The value of each piece, given `basis @ x`."""
+        return self.sign * products[self.row] + self.offset
+
+    def largest(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values, self.starts[:-1])
+
+    def smallest(self, values: Floats) -> Floats:
+        return np.minimum.reduceat(values, self.starts[:-1])
+
+    def first(self, among: Mask) -> Ints:
+        """The first piece of each group that is marked."""
+        index = np.where(among, np.arange(len(among)), len(among))
+        return np.minimum.reduceat(index, self.starts[:-1])
+
+    def matrix(self, basis: sparse.csr_array) -> sparse.csr_array:
+        rows = basis[self.row]
+        rows.data *= np.repeat(self.sign, np.diff(rows.indptr))
+        return rows
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A problem at the point x: each inner function, each step, and each row."""
+
+    x: Floats
+    inner: Floats
+    steps: Mask
+    rows: Floats
+
+    @property
+    def objective(self) -> float:
+        return float(self.rows[0])
+
+    @property
+    def residual(self) -> float:
+        """The γ of (16): how far the worst constraint falls short, or 0."""
+        shortfall = -float(self.rows[1:].min(initial=0))
+        return shortfall if shortfall > TOLERANCE else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """Maximise row 0 of `linear @ x + constant + weights @ steps(x)`, keeping the rest ≥ 0.
+
+    The inner function of a term is the maximum of its `convex` pieces plus the minimum of its
+    `concave` pieces, as in (2). Its step is on where that is at least 0, and above 0 on the
+    concave pieces marked `strict`: so one term holds a closed step, an open one, or a product.
+
+    The rows marked `soft` are the constraints of (1), which the residual of (16) may relax. The
+    other rows belong to P, or define a hypograph variable: row i with `defines[i] = v` reads
+    `x[v] ≤ …`, and a larger `x[v]` is never worse. `ball[v] = b ≥ 0` records that P keeps the
+    variables of group b, which are adjacent, within ℓ₁ norm `radius`; it only tightens big-M.
+    """
+
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    basis: sparse.csr_array
+    convex: Pieces
+    concave: Pieces
+    strict: Mask
+    linear: sparse.csr_array
+    constant: Floats
+    weights: sparse.csr_array
+    soft: Mask
+    defines: Ints
+    ball: Ints | None = None
+    radius: float = np.inf
+    negated: int = 0  # how many terms, at the end, `approximate` made from negative weights
+
+    @property
+    def n_terms(self) -> int:
+        return len(self.convex.counts)
+
+    @cached_property
+    def hypograph(self) -> Mask:
+        return np.isin(np.arange(len(self.lower)), self.defines)
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        """The problem at x, with each hypograph variable raised to its true value."""
+        x = np.where(self.hypograph, 0.0, x)
+        products = self.basis @ x
+        top = self.convex.largest(self.convex.at(products))
+        values = top[self.concave.term] + self.concave.at(products)
+        met = np.where(self.strict, values > 0, values >= 0)
+        steps = np.logical_and.reduceat(met, self.concave.starts[:-1])
+        rest = self.constant + self.weights @ steps.astype(float)
+        defining = self.defines >= 0
+        x[self.hypograph] = np.inf
+        caps = (self.linear @ np.where(self.hypograph, 0.0, x) + rest)[defining]
+        np.minimum.at(x, self.defines[defining], caps)
+        return Evaluation(x, self.concave.smallest(values), steps, self.linear @ x + rest)
+
+    def restricted(self, rows: Mask) -> StandardForm:
+        """The problem with only some of its rows."""
+        return replace(
+            self,
+            linear=self.linear[rows],
+            constant=self.constant[rows],
+            weights=self.weights[rows],
+            soft=self.soft[rows],
+            defines=self.defines[rows],
+        )

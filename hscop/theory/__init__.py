@@ -1,0 +1,1 @@
+"""The reductions of Sections 2, 3 and 5."""

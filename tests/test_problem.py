@@ -1,0 +1,138 @@
+import _thread
+import threading
+
+import numpy as np
+import pytest
+
+from hscop import Problem, Settings, Variable, heaviside, maximum
+from hscop.methods.solve import METHODS
+
+
+def planted(terms=400, n=6, integer=False):
+    """Mixed-sign terms that one point gets all right, and the value at that point."""
+    rng = np.random.default_rng(0)
+    A, b, best = rng.normal(size=(terms, n)), rng.normal(size=terms), rng.integers(-2, 3, n)
+    weights = np.sign(A @ best - b) * rng.uniform(0.5, 1.5, terms)
+    x = Variable(n, lower=-3, upper=3, integer=integer)
+    steps = heaviside(A @ x - b)
+    limits = [x.sum() == best.sum(), steps.sum() <= np.sum(weights > 0)]
+    return Problem(maximize=weights @ steps, subject_to=limits), weights[weights > 0].sum()
+
+
+def test_the_result_holds_the_true_values():
+    x, t = Variable(2, lower=-1, upper=1), Variable(lower=0, upper=3, integer=True)
+    counted = heaviside(x - 0.5).sum()
+    problem = Problem(minimize=t + x.sum(), subject_to=[counted >= 1, t >= x[0] + 2, x <= 0.75])
+    result = problem.solve()
+    assert (result.objective, result.status, result.bound) == (0.5, "optimal", pytest.approx(0.5))
+    assert result.x.tolist() == [-1, 0.5, 1]
+    assert (result[t], result[counted]) == (1, 1)
+    assert [np.ravel(v).tolist() for v in result.constraint_values] == [[0], [0], [1.75, 0.25]]
+    assert {"epsilon", "band", "binaries", "objective", "residual", "seconds"} < {*result.history}
+    assert result.history["objective"].iloc[-1] == 0.5
+    assert len(result.iterates) == len(result.history)
+    assert not problem.evaluate([-1, 0.5, 1.5]).feasible
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_feasible_start_is_needed(method):
+    x = Variable(lower=-1, upper=1)
+    problem = Problem(maximize=-x, subject_to=[heaviside(x - np.linspace(0, 0.9, 10)).sum() >= 8])
+    result = problem.solve(method, settings={"binaries": 3})
+    assert result.history["residual"].iloc[0] == 7
+    assert result.objective == pytest.approx(-0.7)
+    assert result.feasible
+
+
+def test_a_tiny_residual_does_not_buy_a_step():
+    x = Variable(lower=0, upper=1)
+    problem = Problem(maximize=9 * heaviside(x - 0.5001), subject_to=[heaviside(x + 1) - x >= 0.5])
+    assert problem.solve("full-mip", start=[1]).feasible
+
+
+def test_an_empty_polyhedron_is_infeasible():
+    x = Variable(lower=0, upper=1)
+    assert Problem(maximize=heaviside(x), subject_to=[x >= 2]).solve("pip").status == "infeasible"
+
+
+def test_all_pairs_see_past_a_tie():
+    x = Variable(lower=-1, upper=0.25)
+    problem = Problem(maximize=heaviside(maximum(x, -x) - 0.5))
+
+    def value(seed=0, **settings):
+        settings["epsilons"] = [0.1]
+        return problem.solve("idsa", random_state=seed, start=[0], settings=settings).objective
+
+    assert (value(pieces="first"), value(pieces="all")) == (0, 1)
+    assert {value(seed, pieces="random") for seed in range(8)} == {0, 1}
+    with pytest.warns(UserWarning, match="max_pairs=1"):
+        assert value(pieces="all", max_pairs=1) == 0
+
+
+def test_algorithm_3_widens_the_band_after_a_round_with_no_gain():
+    x = Variable(lower=-1, upper=1)
+    steps = heaviside(x - np.linspace(0.01, 1, 50)) + heaviside(-x - np.linspace(0.01, 1, 50))
+    settings = {"band": 0.1, "band_step": 0.2, "band_max": 0.45, "max_stalls": 4, "trust": None}
+    rounds = Problem(maximize=-steps.sum() - abs(x)).solve("pip", settings=settings).history[1:]
+    assert rounds["band"].tolist() == pytest.approx([0.1, 0.3, 0.45, 0.45], abs=0.02)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_auto_finds_a_planted_optimum_and_repeats_it(integer):
+    problem, optimum = planted(integer=integer)
+    first, second = problem.solve(random_state=1), problem.solve(random_state=1)
+    assert first.feasible
+    assert first.objective == pytest.approx(optimum)
+    np.testing.assert_array_equal(first.x, second.x)
+
+
+@pytest.mark.parametrize("method", ["auto", "full-mip", "idsa-pip"])
+def test_ctrl_c_returns_the_best_point(method):
+    rng, x = np.random.default_rng(0), Variable(20, lower=-1, upper=1)
+    problem = Problem(
+        maximize=rng.normal(size=2000) @ heaviside(rng.normal(size=(2000, 20)) @ x - 0.1)
+    )
+    problem.solve(method, time_limit=0.1)
+    timer = threading.Timer(1.5, _thread.interrupt_main)
+    timer.start()
+    result = problem.solve(method, time_limit=600, settings={"max_stalls": 1000})
+    timer.cancel()
+    assert result.status == "interrupted"
+    assert result.objective == result.history["objective"].max()
+
+
+def test_progress_goes_to_standard_error(capsys):
+    planted(40)[0].solve("idsa-pip", progress=True)
+    shown = capsys.readouterr()
+    assert "objective" in shown.err
+    assert not shown.out
+
+
+def test_the_papers_preset():
+    score, tree = Settings.paper(), Settings.paper(depth=3, rows=300)
+    assert (score.band, score.band_max, score.max_stalls, score.stall_seconds) == (0.4, 0.75, 4, 36)
+    assert (tree.band, tree.epsilons[0], tree.subproblem_seconds) == (0.1, 0.1, 300)
+    problem, optimum = planted(12, 2)
+    assert problem.solve("idsa-pip", settings="paper").objective == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"method": "simplex"}, "method must be one of 'auto'"),
+        ({"solver": "cplex"}, "solver must be 'highs'"),
+        ({"time_limit": 0}, "time_limit must be"),
+        ({"random_state": "a"}, "random_state must be"),
+        ({"n_jobs": 0}, "n_jobs must be"),
+        ({"start": [9] * 6}, "start must keep to the bounds"),
+        ({"start": [0]}, "start must have 6 entries"),
+        ({"settings": "fast"}, "settings must be"),
+        ({"settings": {"rh": 1}}, "key of settings"),
+        ({"settings": {"rho": -1}}, "rho must be"),
+        ({"settings": {"epsilons": [0.1, 1]}}, "epsilons must not increase"),
+        ({"settings": {"pieces": "some"}}, "pieces must be one of"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        planted(10)[0].solve(**arguments)
