@@ -50,7 +50,7 @@ def solve(mip: Mip, limits: Limits, report: Report) -> Solution:
 
 def _load(mip: Mip, limits: Limits) -> Any:
     highspy.Highs.resetGlobalScheduler(True)  # or the first thread count would hold for good
-    highs = highspy.Highs()
+    highs: Any = highspy.Highs()
     options = {
         "output_flag": False,
         "threads": limits.threads,

@@ -134,5 +134,5 @@ def _solve_once(name: str, model: Any, mip: Mip, limits: Limits, seconds: float)
     return Solution(status, x, float(bound))
 
 
-def _finite(value: float) -> float | None:
+def _finite(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None

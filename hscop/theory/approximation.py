@@ -22,8 +22,8 @@ def approximate(problem: StandardForm, epsilon: float) -> StandardForm:
     """
     gains, losses = problem.weights.maximum(0), (-problem.weights).maximum(0)
     on, off = np.flatnonzero(gains.sum(axis=0)), np.flatnonzero(losses.sum(axis=0))
-    to_be_on = problem.concave.shifted(-epsilon * problem.strict)
-    to_be_off = (-problem.concave).shifted(-epsilon * ~problem.strict)
+    to_be_on = problem.concave.shifted(np.where(problem.strict, -epsilon, 0.0))
+    to_be_off = (-problem.concave).shifted(np.where(problem.strict, 0.0, -epsilon))
     concave = Pieces.joined(to_be_on.of(on), -problem.convex.of(off))
     weights = sparse.hstack([gains[:, on], losses[:, off]], format="csr")
     weights.eliminate_zeros()

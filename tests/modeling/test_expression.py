@@ -62,7 +62,7 @@ def test_the_standard_form_has_the_same_steps(formula):
 
 def test_a_dataframe_is_a_matrix():
     x = Variable(3, lower=0, upper=1)
-    result = Problem(maximize=(pd.Series([1, 2]) * (pd.DataFrame(A) @ x)).sum()).solve()
+    result = Problem(maximize=(pd.Series([1, 2]) * (x @ pd.DataFrame(A.T))).sum()).solve()
     assert result.objective == pytest.approx(9)
 
 

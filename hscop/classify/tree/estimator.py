@@ -51,6 +51,18 @@ class TreeClassifier(FloorClassifier):
         """The leaf that each row of X reaches, counted from the left."""
         return route(self._rows(X) @ self.coef_.T - self.threshold_)[0]
 
+    def export_text(self, feature_names: Any = None) -> str:
+        """The tree as indented rules in the units of X, with each leaf's rows and precision."""
+        from hscop.classify.tree.export import tree_text
+
+        return tree_text(self, feature_names)
+
+    def plot(self, feature_names: Any = None, ax: Any = None) -> Any:
+        """Draw the tree with matplotlib, and return the axes."""
+        from hscop.classify.tree.drawing import draw_tree
+
+        return draw_tree(self, feature_names, ax)
+
     def _fit(self, X: Floats, y: Ints, floors: Floors) -> None:
         depth = whole("depth", self.depth)
         if self.max_features is not None:

@@ -37,7 +37,8 @@ class _Geometry:
         self.walls[0] = False
         # How much each inner function varies over the bounds, as a standard deviation.
         spread = np.sqrt(basis.power(2) @ self.span**2 / 12)
-        self.spread = sum(p.largest(spread[p.row]) for p in (form.convex, form.concave)) + 1e-12
+        convex, concave = (p.largest(spread[p.row]) for p in (form.convex, form.concave))
+        self.spread = convex + concave + 1e-12
 
     @staticmethod
     def of(model: GeneralModel) -> _Geometry:
