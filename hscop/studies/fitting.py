@@ -1,0 +1,128 @@
+"""What a worker does: fit one run, and return its outcome as plain data. It reads no file."""
+
+from __future__ import annotations
+
+import contextlib
+import platform
+import threading
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hscop import Problem, ScoreClassifier, TreeClassifier, Variable, heaviside
+from hscop.mip.solvers import BACK_ENDS
+from hscop.studies.folds import Fold
+from hscop.studies.metrics import stored_model
+from hscop.studies.runs import MARGIN, Run
+
+_TUNED = ("flowoct", "bendersoct", "cart")
+_warm: set[tuple[Any, ...]] = set()
+
+
+def perform(run: Run, fold: Fold) -> dict[str, Any]:
+    """The outcome of a run. An exception becomes an outcome with the status "failed"."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a missed floor is a result, which the metrics show
+            outcome = _timed(run, fold)
+    except Exception as error:
+        outcome = failure(error)
+    return outcome | {"versions": _versions(run.solver)}
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    """The outcome of a run that ended with this error."""
+    return {"status": "failed", "error": " ".join(f"{type(error).__name__}: {error}".split())}
+
+
+def best_seconds(history: pd.DataFrame) -> float:
+    """When the best objective, among the points nearest to feasible, was first reached."""
+    order = history.sort_values(["residual", "objective", "seconds"], ascending=[True, False, True])
+    return float(order["seconds"].iloc[0])
+
+
+def _timed(run: Run, fold: Fold) -> dict[str, Any]:
+    _warm_up(run, fold)
+    estimator = _estimator(run)
+    tuning = {"validation": fold.validation} if run.method in _TUNED else {}
+    began = time.perf_counter()
+    estimator.fit(fold.X_train if run.engine else fold.raw_train, fold.y_train, **tuning)
+    seconds = time.perf_counter() - began
+    if estimator.status_ == "interrupted":
+        raise InterruptedError("the worker was interrupted before the run ended")
+    best = best_seconds(estimator.history_) if run.engine else float(estimator.best_seconds_)
+    return {
+        "status": estimator.status_,
+        "seconds": round(seconds, 3),
+        "best_seconds": round(best, 3),
+        "model": stored_model(estimator),
+    }
+
+
+def _warm_up(run: Run, fold: Fold) -> None:
+    """Keep imports, compiling and the start of the solver's process off the run's clock."""
+    kind = threading.get_ident(), run.instance.study, run.method, run.solver
+    if kind not in _warm:
+        y = fold.y_train
+        few = np.concatenate([np.flatnonzero(y == code)[:8] for code in np.unique(y)])
+        with contextlib.suppress(Exception):  # the run itself reports what is wrong
+            _estimator(replace(run, time_limit=0.05)).fit(fold.X_train[few], y[few])
+        _warm.add(kind)
+    if run.method != "cart":  # the previous run may have had to stop that process by force
+        x = Variable(lower=0, upper=2)
+        Problem(maximize=3 * heaviside(x - 1) - x).solve("full-mip", run.solver)
+
+
+def _estimator(run: Run) -> Any:
+    instance = run.instance
+    common: dict[str, Any] = {"time_limit": run.time_limit, "random_state": run.seed}
+    floors: dict[str, Any] = {"min_precision": instance.floors or None, "on_infeasible": "warn"}
+    if run.engine is None:
+        return _baseline(run, common, floors)
+    common |= floors | {
+        "min_recall": instance.min_recall or None,
+        "tau": run.tau,
+        "margin": MARGIN,
+        "standardize": False,
+        "method": run.engine,
+        "solver": run.solver,
+        "settings": "paper" if run.appendix else None,
+    }
+    if instance.depth is None:
+        return ScoreClassifier(**common)
+    return TreeClassifier(instance.depth, max_features=instance.max_features, **common)
+
+
+def _baseline(run: Run, common: dict[str, Any], floors: dict[str, Any]) -> Any:
+    from hscop.classify.baselines import BendersOCT, BinOCT, FlowOCT, TunedCART
+
+    depth = run.instance.depth
+    assert depth is not None
+    if run.method == "cart":
+        return TunedCART(depth, **common)
+    if run.method == "bendersoct":
+        return BendersOCT(depth, solver=run.solver, **common)
+    kind = {"flowoct": FlowOCT, "c-binoct": BinOCT, "u-binoct": BinOCT}[run.method]
+    return kind(depth, solver=run.solver, **common, **floors)
+
+
+@cache
+def _versions(solver: str) -> dict[str, str]:
+    solvers = [BACK_ENDS[solver]] if solver in BACK_ENDS else ["pyomo", "pyscipopt"]
+    packages = _installed(["hscop", "numba", "numpy", "scikit-learn", "scipy", *solvers])
+    return {"python": platform.python_version(), **packages}
+
+
+def _installed(packages: Iterable[str]) -> dict[str, str]:
+    versions = {}
+    for package in packages:
+        with contextlib.suppress(PackageNotFoundError):
+            versions[package] = version(package)
+    return versions

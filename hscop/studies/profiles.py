@@ -1,0 +1,31 @@
+"""How much of a study is run, with which solver, and for how long."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """Every method gets `score_seconds` or `tree_seconds`, so no rival has less than `auto`.
+
+    With `appendix`, the methods that the paper ran have its settings and time limits instead.
+    With `sample`, only the first setting, depth and fold of a table is run.
+    """
+
+    score_seconds: float
+    tree_seconds: float
+    solver: str = "highs"
+    appendix: bool = False
+    sample: bool = False
+
+
+PROFILES = {
+    "smoke": Profile(score_seconds=1.0, tree_seconds=0.5, sample=True),
+    "laptop": Profile(score_seconds=20.0, tree_seconds=5.0),
+    "paper": Profile(score_seconds=20.0, tree_seconds=5.0, solver="gurobi", appendix=True),
+}
+
+SAMPLE_DATASETS = {"score": ("vehi", "wine"), "tree": ("wine", "blsc"), "pareto": ("blsc",)}
+"""The tables of a sample, unless others are asked for. All are bundled."""
+
+APPENDIX_SECONDS = 3600.0
+"""What Appendix A gives one full MIP."""
