@@ -1,0 +1,1 @@
+"""Users' tables: reading files, encoding columns, writing predictions. Import from `hscop`."""
