@@ -1,0 +1,117 @@
+"""A fitted tree as rules that a person can read, in the user's names and units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from hscop._arrays import Floats
+from hscop.classify.tree.shape import totals
+
+_WIDTH = 88
+_INDENT = "    "
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """The class that is predicted, its place in `classes_`, and the training rows that arrive."""
+
+    label: str
+    index: int
+    rows: int
+    precision: float
+
+    @property
+    def facts(self) -> list[str]:
+        return [f"{self.rows:,} row{'s' * (self.rows != 1)}", f"precision {self.precision:.3f}"]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A test, as its terms and then its comparison, and what follows each answer."""
+
+    parts: list[str]
+    yes: Rule | Leaf
+    no: Rule | Leaf
+
+
+def tree_text(model: Any, feature_names: Any = None) -> str:
+    """A fitted `TreeClassifier` as nested `if` and `else`, without branches that no row reaches."""
+    return "\n".join(_lines(outline(model, feature_names), ""))
+
+
+def outline(model: Any, feature_names: Any = None) -> Rule | Leaf:
+    """The branches that training rows reach. Each of the others is a copy of its sibling."""
+    check_is_fitted(model)
+    names, counts = _names(model, feature_names), totals(model.leaf_counts_)
+
+    def visit(node: int) -> Rule | Leaf:
+        if node >= len(model.threshold_):
+            label, rows = model.leaf_class_[node - len(model.threshold_)], int(counts[node].sum())
+            index = int(np.searchsorted(model.classes_, label))
+            return Leaf(_one_line(label), index, rows, counts[node, index] / rows)
+        branches = [visit(child) for child in (2 * node + 2, 2 * node + 1) if counts[child].any()]
+        if len(branches) == 1:
+            return branches[0]
+        threshold = model.threshold_[node]
+        # The terms add up to about τ + |threshold|. Keep their error to a sliver of the margin.
+        digits = round(math.log10((model.tau_ + abs(threshold)) / model.margin)) + 3
+        return Rule(_parts(model.coef_[node], threshold, names, min(max(digits, 5), 17)), *branches)
+
+    return visit(0)
+
+
+def wrapped(parts: Iterable[str], width: int) -> list[str]:
+    """The parts joined into lines of at most this width, without breaking any part."""
+    lines: list[str] = []
+    for part in parts:
+        if lines and len(lines[-1]) + 1 + len(part) <= width:
+            lines[-1] += f" {part}"
+        else:
+            lines.append(part)
+    return lines
+
+
+def _parts(coef: Floats, threshold: float, names: list[str], digits: int) -> list[str]:
+    """`coef @ x >= threshold`, divided through by its largest coefficient, which comes first."""
+    largest = int(np.abs(coef).argmax())
+    parts, unit = [names[largest]], coef[largest]
+    for j in np.flatnonzero(coef):
+        if j != largest:
+            ratio = coef[j] / unit
+            size = f"{abs(ratio):.{digits}g} * "
+            parts.append(f"{'+' if ratio > 0 else '-'} {'' if size == '1 * ' else size}{names[j]}")
+    return [*parts, f"{'>=' if unit > 0 else '<='} {threshold / unit + 0.0:.{digits}g}"]
+
+
+def _lines(node: Rule | Leaf, indent: str) -> Iterator[str]:
+    if isinstance(node, Leaf):
+        yield f"{indent}predict {node.label}  ({', '.join(node.facts)})"
+        return
+    first, *more = wrapped([*node.parts[:-1], f"{node.parts[-1]}:"], _WIDTH - len(indent) - 8)
+    yield f"{indent}if {first}"
+    yield from (f"{indent}{2 * _INDENT}{line}" for line in more)
+    yield from _lines(node.yes, indent + _INDENT)
+    yield f"{indent}else:"
+    yield from _lines(node.no, indent + _INDENT)
+
+
+def _names(model: Any, given: Any) -> list[str]:
+    count = model.n_features_in_
+    if given is None:
+        given = getattr(model, "feature_names_in_", [f"x{j}" for j in range(count)])
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ValueError(f"feature_names must be a list of {count} names; got {given!r}.")
+    names = [_one_line(name) for name in given]
+    if len(names) != count:
+        raise ValueError(f"feature_names has {len(names)} names, but X had {count} columns.")
+    return names
+
+
+def _one_line(text: Any) -> str:
+    return "".join(c if c.isprintable() else " " for c in str(text))
