@@ -9,5 +9,6 @@ parts:
       - file: book/studies/score
   - caption: Reference
     chapters:
+      - file: book/reference/studies
       - file: book/reference/data
       - file: book/reference/bibliography

@@ -2,22 +2,18 @@
 
 An executor calls `work(*job)` for each job and yields `(place of the job, result)` as they end.
 The result is an exception where the process died. Closing the generator abandons the rest.
-This module imports little, so that a new worker ignores Ctrl-C almost from its start.
 """
 
 from __future__ import annotations
 
-import contextlib
-import multiprocessing
-import os
 import pickle
-import signal
-import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from multiprocessing.connection import Connection, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
+
+from hscop.studies.worker import Worker
 
 Jobs = Sequence[tuple[Any, Any]]
 """Pairs of a task and its data. Many tasks may share one data object."""
@@ -31,64 +27,27 @@ _CONNECT_SECONDS = 10
 def locally(work: Work, jobs: Jobs, processes: int) -> Results:
     """Use this many processes. One that dies costs only its own job, and is replaced."""
     waiting = deque(enumerate(jobs))
-    workers: dict[Any, _Worker] = {}
-    busy: dict[Any, int] = {}
+    workers: list[Worker] = []
+    busy: dict[Future[Any], tuple[int, Worker]] = {}
+    callers = ThreadPoolExecutor(processes)
     try:
         while waiting or busy:
             while waiting and len(busy) < processes:
-                pipe = next((pipe for pipe in workers if pipe not in busy), None)
-                if pipe is None:
-                    worker = _Worker()
-                    pipe, workers[worker.pipe] = worker.pipe, worker
-                busy[pipe], job = waiting.popleft()
-                with contextlib.suppress(OSError):  # a death shows when the reply is read
-                    pipe.send((work, *job))
-            for pipe in wait(list(busy)):
-                try:
-                    result = workers[pipe].pipe.recv()
-                except (EOFError, OSError):
-                    result = ChildProcessError(
-                        f"the worker process died with exit code {workers.pop(pipe).stop()}, "
-                        "perhaps for lack of memory"
-                    )
-                yield busy.pop(pipe), result
+                taken = [worker for _, worker in busy.values()]
+                worker = next((w for w in workers if w not in taken and w.alive), None)
+                if worker is None:
+                    workers.append(worker := Worker())
+                place, job = waiting.popleft()
+                busy[callers.submit(worker.call, work, *job)] = place, worker
+            # Short waits, because a long one cannot be interrupted on Windows.
+            for call in wait(busy, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                yield busy.pop(call)[0], call.result()
     finally:
-        for worker in workers.values():
-            worker.stop()
-
-
-class _Worker:
-    """The pools of the standard library and joblib fail every job when one process dies."""
-
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=[far_end], daemon=True)
-        self._process.start()
-        far_end.close()
-
-    def stop(self) -> int | None:
-        self._process.kill()
-        self._process.join()
-        self.pipe.close()
-        return self._process.exitcode
-
-
-def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # or a run cut short would pass for a whole one
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    with contextlib.suppress(EOFError, OSError):
-        while True:
-            work, *job = pipe.recv()
-            pipe.send(work(*job))
-
-
-def _end_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
+        for worker in workers:
+            worker.kill()
+        callers.shutdown()
+        for worker in workers:
+            worker.close()
 
 
 def on_cluster(work: Work, jobs: Jobs, address: str) -> Results:

@@ -1,0 +1,68 @@
+"""Reading and checking a folder, on a sample of format version 1."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from hscop.studies.results import load_records, load_results, verify
+from hscop.studies.runner import Study
+
+SAMPLE = Path(__file__).parent / "samples" / "version-1"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HSCOP_DATA", str(tmp_path / "no downloads"))
+    return shutil.copytree(SAMPLE, tmp_path / "copy")
+
+
+def edit(path, change):
+    before = path.read_text()
+    path.write_text(change(before))
+    assert path.read_text() != before
+
+
+def test_version_1_is_read_and_recomputed(folder):
+    results, records = load_results(folder), load_records(folder)
+    assert sorted(results["id"]) == sorted(records)
+    kinds = {record["model"]["kind"] for record in records.values() if "model" in record}
+    assert kinds == {"scores", "oblique-tree", "axis-tree"}
+    assert (results["status"] == "failed").sum() == 1
+    assert results.query("method == 'cart'")["floors"].item() == ""
+    assert verify(folder) == len(results) - 2  # neither the failure nor the run on robo
+
+
+def test_metrics_on_a_table_that_is_not_here_are_read_and_kept(folder):
+    table = (folder / "results.csv").read_bytes()
+    assert 0.5 < load_results(folder).query("dataset == 'robo'")["test_accuracy"].item() <= 1
+    Study([], folder).run()
+    assert (folder / "results.csv").read_bytes() == table
+
+
+@pytest.mark.parametrize(
+    ("file", "change", "message"),
+    [
+        ("results.csv", lambda text: text.replace("auto,True", "auto,False"), "feasible 'False'"),
+        ("results.csv", lambda text: text + text.splitlines()[1], "has 2 rows"),
+        ("results.csv", lambda text: "\n".join(text.splitlines()[:-1]), "has 0 rows"),
+        ("records/tree.jsonl", lambda text: "", "has no record"),
+        ("records/tree.jsonl", lambda text: text.replace('class":[', 'class":[0,0,'), "accuracy"),
+        ("records/tree.jsonl", lambda text: text.replace('"coef"', '"w"'), "damaged model"),
+        ("records/tree.jsonl", lambda text: text.replace('"version":1', '"version":2'), "Upgrade"),
+    ],
+)
+def test_a_changed_file_fails_the_check(folder, file, change, message):
+    edit(folder / file, change)
+    with pytest.raises(ValueError, match=message):
+        verify(folder)
+
+
+def test_a_gap_in_the_grid_fails_the_check(folder):
+    with pytest.raises(ValueError, match=r"full-mip on score vehi fold 1 .* has not been run"):
+        verify(folder, profile="laptop")
+
+
+def test_a_folder_with_no_results_is_named(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"has no results\.csv"):
+        load_results(tmp_path)
