@@ -119,6 +119,17 @@ def categories(column: pd.Series) -> pd.Series:
     return words.map({text: category(text) for text in words.unique()}).astype("category")
 
 
+def count_empty(name: str, values: pd.Series) -> str:
+    """How many cells of a column are empty, and where."""
+    rows = values.index[values.isna()]
+    return f"Column {name!r} has {counted(len(rows), 'empty cell')} ({_where(rows)})"
+
+
+def _where(rows: pd.Index) -> str:
+    shown = ", ".join(map(str, rows[:3])) + (", ..." if len(rows) > 3 else "")
+    return f"row {shown}" if len(rows) == 1 else f"rows {shown}"
+
+
 def _words(column: pd.Series) -> pd.Series:
     codes, cells = pd.factorize(column.to_numpy(object), use_na_sentinel=False)
     words = np.array([word(cell) for cell in cells], object)[codes]
@@ -139,6 +150,8 @@ def _useless(name: str, values: pd.Series, *, forced: bool) -> str:
     """Why a column cannot help to predict, if it cannot."""
     if not values.count():
         return "is empty"
+    if values.nunique(dropna=False) == 1:
+        return "is the same in every row"
     if values.dtype != "category":
         return ""
     seen = list(values.cat.categories)
@@ -165,8 +178,8 @@ def _remarks(name: str, values: pd.Series) -> list[str]:
         remarks.extend(_lookalikes(name, seen))
     elif len(values) >= 20 and (np.diff(values) == 1).all():
         remarks.append(f"Column {name!r} counts the rows. If it is an ID, pass it to --ignore.")
-    if empty := int(values.isna().sum()):
-        remarks.append(f"Column {name!r} has {counted(empty, 'empty cell')}, {rule}.")
+    if values.hasnans:
+        remarks.append(f"{count_empty(name, values)}, {rule}.")
     return remarks
 
 
@@ -195,10 +208,8 @@ def _classes(column: pd.Series, notes: list[str]) -> pd.Series:
         if absent:
             notes.append(f"In column {name!r}, {listing(absent)} counts as a class, not as empty.")
     if dropped := len(column) - len(y):
-        first = column.index.difference(y.index)[0]
-        notes.append(
-            f"Left out {counted(dropped, 'row')} where {name!r} is empty, first row {first}."
-        )
+        where = _where(column.index.difference(y.index))
+        notes.append(f"Left out {counted(dropped, 'row')} where {name!r} is empty ({where}).")
     advice = "The target must hold classes, not measurements or IDs."
     check_limit("classes", y.nunique(), f"Column {name!r}", advice)
     if y.nunique() < 2:

@@ -14,10 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CODE_PAGES = [
-    *(f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 949, 950)),
-    "gb18030",
-]
+_LATIN = "cp1252", "cp1250", "cp1254", "cp1257", "cp1258"
+_OTHER = "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"
 _FIELD = re.compile(rb'[^,;\t\r\n"]+')
 # What Western text does not hold: a run of accents, or a symbol that is joined to letters.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[À-ÿ]{3}|[A-Za-zÀ-ÿ][£¥¹³¼¾¿¯][A-Za-zÀ-ÿ]|[À-ÿ][¡-©]")
@@ -81,13 +79,15 @@ def _code_page(data: bytes, expected: Collection[str]) -> str | None:
     if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) >= as_utf8.count("\ufffd"):
         return None
     texts = {}
-    for page in _CODE_PAGES:
+    for page in _LATIN + _OTHER:
         with suppress(UnicodeDecodeError):
             data.decode(page)
             texts[page] = sample.decode(page, "replace")
     words = [word.casefold() for word in expected if not word.isascii()][:200]
     hits = {page: sum(map(text.casefold().__contains__, words)) for page, text in texts.items()}
     pages = [page for page in texts if hits[page] == max(hits.values())]
+    if all(re.fullmatch(rb"[\xc0-\xff]{2,}", field.strip()) for field in fields):
+        pages = [page for page in pages if page not in _LATIN] or pages
     if len(pages) == 1 or ("cp1252" in pages and not _NOT_WESTERN.search(texts["cp1252"])):
         return pages[0]
     best = from_bytes(sample, cp_isolation=pages).best() if pages else None

@@ -15,6 +15,8 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 def split(text: str, wanted: Collection[str]) -> tuple[Iterator[Row], str]:
     """The rows that are not blank, and the separator under which they are most like a table."""
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
+    if not re.search(r"[^\s,;|]", text):
+        return iter([]), ","
     if declared := _DECLARED.match(text):
         return _rows(text[declared.end() :], declared[1]), declared[1]
 
@@ -32,10 +34,16 @@ def split(text: str, wanted: Collection[str]) -> tuple[Iterator[Row], str]:
     return _rows(text, separator), separator
 
 
+def _spaced(text: str, separator: str) -> bool:
+    """Whether a space comes before some cell's opening quote, and so is not part of the cell."""
+    spaced, quoted = rf'{separator} +"', rf'(?<![^{separator}\r\n])"(?:[^"]++|"")*+"'
+    return bool(re.search(spaced, text) and re.search(spaced, re.sub(quoted, "", text)))
+
+
 def _rows(text: str, separator: str) -> Iterator[Row]:
     """Rows are numbered as a spreadsheet would. A quote that is left open must not swallow any."""
     lines = io.StringIO(text, newline="").readlines()
-    spaced = f'{separator} "' in text
+    spaced = _spaced(text, re.escape(separator))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=spaced)
     start = 0
     try:

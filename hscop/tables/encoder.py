@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from hscop._arrays import Floats
-from hscop.tables.columns import categories, typed
+from hscop.tables.columns import categories, count_empty, typed
 from hscop.tables.limits import check_limit
 from hscop.tables.numbers import Numbers, decimal_marks
 from hscop.tables.text import Names, counted, fold, listing
@@ -105,17 +105,14 @@ def encode(
 
 
 def _filled(column: Column, values: pd.Series, empty: list[str]) -> Floats:
-    if not (count := int(values.isna().sum())):
+    if not values.hasnans:
         return values.to_numpy()
     if column.median is None:
         raise ValueError(
             f"In row {values.isna().idxmax()}, column {column.name!r} is empty, and this model "
             "was saved with no rule for empty cells."
         )
-    empty.append(
-        f"Column {column.name!r} has {counted(count, 'empty cell')}, filled with the training "
-        f"median, {column.median:g}."
-    )
+    empty.append(f"{count_empty(column.name, values)}, filled with the median, {column.median:g}.")
     return values.fillna(column.median).to_numpy()
 
 
@@ -126,8 +123,8 @@ def _indicators(column: Column, cells: pd.Series, empty: list[str], unseen: list
     found[-1] = found[-1] or known.matches("None")  # which pandas reads as an empty cell
     codes = values.cat.codes.to_numpy()
     positions = np.array([at[0] if len(at) == 1 else -1 for at in found])[codes]
-    if count := int((codes < 0).sum()):
-        empty.append(f"Column {column.name!r} has {counted(count, 'empty cell')}.")
+    if values.hasnans:
+        empty.append(f"{count_empty(column.name, values)}.")
     if (new := (positions < 0) & (codes >= 0)).any():
         unseen.append(
             f"Column {column.name!r} has a category that was not seen in training in "

@@ -1,0 +1,178 @@
+import csv
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sample_table import HEADER, LABELS, ROWS, text, workbook, write
+
+from hscop import ScoreClassifier, load_model, save_model
+from hscop.cli import main
+
+
+@pytest.fixture
+def hscop(capsys, tmp_path, monkeypatch):
+    """Run a command in a folder with table.csv, and return its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, text())
+
+    def run(*arguments):
+        try:
+            status = main([*map(str, arguments)])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+FIT = "fit", "table.csv", "--target", "kind", "--out", "model.json"
+PREDICT = "predict", "model.json", "table.csv"
+
+
+def rows(output):
+    return list(csv.reader(io.StringIO(output)))
+
+
+def test_floors_are_printed_beside_what_was_reached(hscop):
+    options = "--min-precision", "thé=0,95", "--min-precision", "0.6", "--min-recall", "café r=50%"
+    status, out, _ = hscop(*FIT, *options)
+    lines = [" ".join(line.split()) for line in out.splitlines()]
+    assert status == 0
+    assert "thé 6 6 1.000 0.950 1.000 - True" in lines
+    assert "café r 3 3 1.000 0.600 1.000 0.500 True" in lines
+
+
+def test_a_tree_is_printed_and_loads_in_python(hscop):
+    status, out, _ = hscop(*FIT, "--depth", 2, "--max-features", 1, "--seed", 3)
+    model = load_model("model.json")
+    assert status == 0
+    assert model[-1].export_text().strip() in out
+    assert (model[-1].depth, model[-1].max_features, model[-1].random_state) == (2, 1, 3)
+    assert model.predict(pd.read_csv("table.csv").iloc[:, ::-1]).tolist() == LABELS
+
+
+def test_integer_classes_may_be_negative(hscop, tmp_path):
+    write(tmp_path, "x,kind\n1,-1\n2,-1.0\n8,1\n9,1.0\n")
+    assert hscop(*FIT, "--min-precision", "-1=0.9")[0] == 0
+    assert load_model("model.json")[-1].min_precision == {-1: 0.9}
+    assert [row[-1] for row in rows(hscop(*PREDICT)[1])] == ["prediction", "-1", "-1", "1", "1"]
+
+
+def test_an_unreachable_floor_keeps_the_old_model(hscop, tmp_path):
+    write(tmp_path, "x,kind\n1,a\n1,b\n2,a\n2,b\n")
+    old = write(tmp_path, "old", "model.json")
+    status, _, err = hscop(*FIT, "--min-precision", "a=0.9", "--time-limit", 0.2)
+    assert (status, old.read_text()) == (3, "old")
+    assert "class 'a'" in err
+    assert "on_infeasible" not in err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--target", "kinds"], "Did you mean 'kind'?"),
+        (["--ignore", "age"], "no column 'age'"),
+        (["--min-precision", "milk=0.9"], "no class 'milk' among 'café b', 'café r', 'thé'"),
+        (["--min-precision", "thé=90"], "'90' is not between 0 and 1"),
+        (["--min-precision", "thé=.9", "--min-precision", "Thé=.8"], "two floors"),
+        (["--model", "score", "--depth", 2], "are for --model tree"),
+        (["--depth", 0], "depth must be"),
+        (["--time-limit", "nan"], "--time-limit must be"),
+        (["--seed", -1], "--seed must be"),
+        (["--encoding", "klingon"], "not a text encoding"),
+        (["--out", "./table.csv"], "is an input"),
+        (["--out", "nowhere/model.json"], "no folder nowhere"),
+        (["--out", "."], "it is a folder"),
+    ],
+)
+def test_mistakes_are_named_and_nothing_is_written(options, message, hscop, tmp_path):
+    status, out, err = hscop(*FIT, *options)
+    assert (status, out) == (2, "")
+    assert message in err
+    assert {path.name: path.read_text("utf-8") for path in tmp_path.iterdir()} == {
+        "table.csv": text()
+    }
+
+
+def test_predict_keeps_cells_as_typed_and_counts_the_odd_ones(hscop, tmp_path):
+    hscop(*FIT)
+    table = [
+        ["prediction", "Colour", "note", "income", "größe", "note"],
+        ["007", " BLUE ", 'a, "b"\nc', "1.10e3", "8.50", ""],
+        ["NA", "green", "1/2/24", "", "-9", "x"],
+    ]
+    with (tmp_path / "table.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(table)
+    status, out, err = hscop(*PREDICT)
+    assert status == 0
+    assert [row[:-1] for row in rows(out)] == table
+    assert [row[-1] for row in rows(out)] == ["prediction_2", "café b", "thé"]
+    assert "'income' has 1 empty cell (row 3)" in err
+    assert "not seen in training in 1 row: 'green'" in err
+
+
+def test_formulas_stay_text(hscop, tmp_path):
+    cells = ["=1+1", "+A1", "-2+3", "@SUM(1)", " =1", "-1.5e3", "+7", "-"]
+    body = [[i // 4, cell, "=A1" if i < 4 else "-"] for i, cell in enumerate(cells)]
+    write(tmp_path, text([["x", "=note", "kind"], *body]))
+    hscop(*FIT, "--ignore", "=note")
+    _, notes, _, predicted = zip(*rows(hscop(*PREDICT)[1]), strict=True)
+    assert notes == ("'=note", *(f"'{cell}" for cell in cells[:5]), *cells[5:])
+    assert predicted[1:] == ("'=A1",) * 4 + ("-",) * 4
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("income,size\n1,2\n", [], "lacks 2 columns that the model needs: 'colour', 'größe'"),
+        (text([HEADER, ["big", *ROWS[0][1:]]]), [], "row 2, column 'größe', 'big'"),
+        (text(), ["--out", "table.csv"], "is an input"),
+        (text(), ["--out", "model.json"], "is an input"),
+        (text(), ["--out", "new.xlsx"], "name the file new.csv"),
+    ],
+)
+def test_predict_refuses(content, options, message, hscop, tmp_path):
+    hscop(*FIT)
+    write(tmp_path, content)
+    status, out, err = hscop(*PREDICT, *options)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_no_rows_give_a_header(hscop, tmp_path):
+    hscop(*FIT)
+    write(tmp_path, text([HEADER]))
+    assert rows(hscop(*PREDICT)[1]) == [[*HEADER, "prediction"]]
+
+
+@pytest.mark.parametrize(("content", "marked"), [(text(), False), (workbook(a=[HEADER]), True)])
+def test_excel_users_get_a_byte_order_mark(content, marked, hscop, tmp_path):
+    hscop(*FIT)
+    write(tmp_path, content)
+    hscop(*PREDICT, "--out", "new.csv")
+    assert (tmp_path / "new.csv").read_text("utf-8").startswith("\ufeff") == marked
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_predict_with_a_model_from_python(named, hscop, tmp_path):
+    X = pd.DataFrame({"a": [0.0, 1, 8, 9], "b": [1.0, 0, 1, 0]})
+    model = ScoreClassifier().fit(X if named else X.to_numpy(), np.array([0, 0, 1, 1], bool))
+    save_model(model, "model.json")
+    write(tmp_path, "b,a\n0,9\n1,0\n" if named else "p,q\n9,0\n0,1\n")
+    assert [row[-1] for row in rows(hscop(*PREDICT)[1])] == ["prediction", "True", "False"]
+    write(tmp_path, "a,b,c\n,1,1\n")
+    assert ("no rule for empty cells" if named else "just its 2 columns") in hscop(*PREDICT)[2]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reports a closed pipe differently")
+def test_a_closed_pipe_ends_quietly(hscop, tmp_path):
+    hscop(*FIT)
+    write(tmp_path, text([HEADER, *ROWS * 1000]))
+    command = [sys.executable, "-m", "hscop", *PREDICT]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline().decode().startswith("größe,")
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
