@@ -4,11 +4,14 @@ parts:
   - caption: Start
     chapters:
       - file: book/start/first-steps
+      - file: book/start/own-data
   - caption: Studies
     chapters:
       - file: book/studies/score
   - caption: Reference
     chapters:
+      - file: book/reference/command-line
+      - file: book/reference/files
       - file: book/reference/studies
       - file: book/reference/data
       - file: book/reference/bibliography
