@@ -25,6 +25,7 @@ class ClassifierModel(Model):
     """
 
     ceiling = 1.0
+    slice_features = 64  # the most that the line search moves at once
 
     def __init__(
         self, X: Floats, y: Ints, n_classes: int, floors: Floors, tau: float, margin: float
@@ -125,6 +126,7 @@ class ClassifierModel(Model):
         lower = -upper
         lower[-1], upper[-1] = -self.tau - planes[:, -1].min(), self.tau - planes[:, -1].max()
         centres = np.ascontiguousarray(planes[:, features])
+        unmoved = np.abs(planes[:, :-1]).sum(axis=1) - np.abs(centres).sum(axis=1)
         starts = np.arange(len(near) + 1)
         return Slice(
             values[near],
@@ -135,5 +137,5 @@ class ClassifierModel(Model):
             upper,
             moved,
             centres=centres,
-            radius=self.tau,
+            radii=self.tau - unmoved,
         )

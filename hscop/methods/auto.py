@@ -13,8 +13,8 @@ from hscop.methods.subproblem import Subproblem
 from hscop.theory.approximation import approximate
 from hscop.theory.decomposition import decompose, first_choice
 
-PIP_SHARE = 0.12
-"""The share of a time limit that is kept for PIP."""
+PIP_SHARE, PIP_SECONDS = 0.1, 0.4
+"""The share of a time limit that is kept for PIP, unless that is too short for one round."""
 
 PIP_ENTRIES = 5_000_000
 """PIP is left out where the full IP would have more nonzeros: reading it would cost too much."""
@@ -36,14 +36,19 @@ def auto(run: Run) -> str:
         if run.deadline is not None:
             run.deadline += model.compile()
     from hscop.methods.search.driver import search  # importing it compiles the kernels
+    from hscop.methods.search.line import anneal
 
+    searches, timed = set(stages) != {"pip"}, run.deadline is not None
     with_pip = "pip" in stages and model.entries <= PIP_ENTRIES
-    if set(stages) != {"pip"}:
+    if searches:
+        with_pip &= PIP_SHARE * run.seconds_left > PIP_SECONDS
         with run.share(1 - PIP_SHARE * with_pip):
             search(run)
     if with_pip and not run.proven and not run.expired:
         _polish(run)
-    return "optimal" if run.deadline is None or not run.expired else "time_limit"
+        if timed and "line-search" in stages and not run.proven:  # use what PIP left over
+            anneal(run, run.best, 0.1, 1, fill=True)
+    return "time_limit" if timed and searches else "optimal"
 
 
 def _polish(run: Run) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -125,6 +124,6 @@ class Model(ABC):
     def slice(self, point: Point, size: int, rng: np.random.Generator) -> Slice | None:
         """A random group of the variables, with the `size` terms nearest to switching."""
 
-    def jumps(self, point: Point, prices: Floats, rng: np.random.Generator) -> Iterator[Point]:
-        """Neighbours that no line reaches."""
-        return iter(())
+    def jump(self, point: Point, prices: Floats) -> Point:
+        """A point of no less merit that no line reaches, or the same one."""
+        return point

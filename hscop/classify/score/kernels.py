@@ -64,12 +64,13 @@ def group_edges(
             values[2, s] = lead if matters[classes[0, s], classes[1, s]] else np.inf
 
 
-@kernel("void(f4:2, i8:1, f4, f4, f4:1, f4:2, f4:2, f8:2, f4:2)", fast=True)
+@kernel("void(f4:2, i8:1, f4, f4, f4, f4:1, f4:2, f4:2, f8:2, f4:2)", fast=True)
 def pull(
     scores: Floats,
     class_starts: Ints,
     margin: float,
     width: float,
+    won_width: float,
     worth: Floats,
     payoff: Floats,
     gradient: Floats,
@@ -79,7 +80,7 @@ def pull(
     """Fill in the gradient in the scores, with each step softened to the slope (1 + z²)⁻².
 
     A row of class y earns `worth[y]` for being right by the margin, and `payoff[y, j]` for being
-    predicted as j. Also counts, for each class j with a floor, the rows predicted as j.
+    predicted as j. Also fills in the confusion matrix.
     """
     zero, one, low = np.float32(0), np.float32(1), np.float32(-1e30)
     for own in range(len(scores)):
@@ -104,7 +105,8 @@ def pull(
                 for s in range(n):
                     leads = row[s] == first[s]
                     gap = row[s] - (second[s] if leads else first[s])
-                    a, b = (gap - margin) / width, gap / width
+                    a = (gap - margin) / (won_width if gap > margin else width)
+                    b = gap / (won_width if gap * paid > 0 else width)
                     a, b = one + a * a, one + b * b
                     force = earned / (a * a) + paid / (b * b)
                     slope[s] = force

@@ -8,96 +8,95 @@ import numpy as np
 
 from hscop._arrays import Floats
 from hscop.classify.score.kernels import group_edges, pull
+from hscop.classify.soft import SoftPlanes
 from hscop.methods.model import Point
-from hscop.methods.search.line import Slice
-from hscop.methods.search.smooth import Surrogate
+from hscop.methods.search.line import Slice, merit
+from hscop.methods.search.smooth import WON_SIDE, log_uniform
 
 if TYPE_CHECKING:
     from hscop.classify.score.model import ScoreModel
 
-T: dict = {"steps": 400, "stride": 0.03, "wide": 3.0, "narrow": 0.06, "group": 0.3, "revive": 0.3}
+_PATIENCE = 15  # the steps that a class with a floor may go without a true positive
+_REVIVALS = 12  # the planes tried for it then
 
 
-class SoftScores(Surrogate):
-    """Starts differ in their class weights, in a class left out, and in when floors apply."""
+class SoftScores(SoftPlanes):
+    """Starts also differ in a class left out, and in when the floors begin to apply."""
 
     def __init__(self, model: ScoreModel, rng: np.random.Generator, parent: Point | None) -> None:
-        self.model, self.radius = model, model.tau
-        self.upper = np.full(model.width, model.tau)
-        self.lower = -self.upper
-        J, unit = model.n_classes, min(model.margin, model.tau / 3)
-        self.worth = np.exp(rng.choice([0.0, 0.3, 0.8]) * rng.standard_normal(J))
-        if J > 2 and rng.random() < 0.25:
-            self.worth[rng.integers(J)] = 0
+        super().__init__(model, rng)
+        self.model, J, unit = model, model.n_classes, min(model.margin, model.tau / 3)
+        if J > 2 and rng.random() < 0.1:
+            self.class_weights[rng.integers(J)] = 0
         noise = rng.standard_normal((J, model.width)) / np.sqrt(model.width)
-        self.stride = T["stride"] * 2 ** rng.uniform(-1, 1)
+        self.stride, self.steps = log_uniform(rng, 0.02, 0.15), int(log_uniform(rng, 300, 1000))
         if parent is None:
-            wide = T["wide"] * unit * 2 ** rng.uniform(-1, 0.5)
-            self.x, self.steps = 0.3 * unit * noise, T["steps"]
-            self.priced_from = rng.choice([0.0, 0.3, 0.6])
-        else:
-            wide = unit * 10 ** rng.uniform(-0.8, 0.3)
-            self.x, self.steps = model.planes(parent.x) + 0.3 * wide * noise, T["steps"] // 2
-            if rng.random() < T["revive"]:
-                self.x, wide = _revived(model, parent, rng), wide / 3
+            wide = unit * log_uniform(rng, 2, 12)
+            self.x = unit * log_uniform(rng, 0.1, 5) * noise
             self.priced_from = rng.choice([0.0, 0.0, 0.4])
-        self.widths = wide, min(wide, T["narrow"] * unit)
+        else:
+            wide, self.steps = unit * log_uniform(rng, 0.15, 2), self.steps // 2
+            self.x = model.planes(parent.x) + rng.random() * wide * noise
+            if rng.random() < 0.2:
+                anyone = rng.choice([*range(J), *model.floors.classes * J])
+                self.x = _revived(model, model.planes(parent.x), anyone, rng)
+        self.widths = wide, 0.06 * unit
+        self._unseen = dict.fromkeys(model.floors.classes, 0)
         self._gradient = np.empty((J, model.terms), np.float32)
         self._work = np.empty((4, model.sizes.max()), np.float32)
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
         model, counts = self.model, np.empty((self.model.n_classes,) * 2)
-        worth = self.worth if progress < 0.5 else np.ones(model.n_classes)
         pull(
-            self.x.astype(np.float32) @ model.columns32,
+            self.values(),
             model.class_starts,
             model.margin,
             width,
-            worth.astype(np.float32),
+            width * WON_SIDE,
+            self.worth(progress).astype(np.float32),
             (model.payoff @ prices).astype(np.float32),
             self._gradient,
             counts,
             self._work,
         )
-        gradient = self._gradient @ model.columns32.T
-        return model.floor_rows(counts) / model.row_scale, gradient.astype(float)
+        for j in self._unseen if progress >= self.priced_from else ():
+            self._unseen[j] = 0 if counts[j, j] else self._unseen[j] + 1
+            if self._unseen[j] > _PATIENCE:
+                self.x[:], self._unseen[j] = _revived(model, self.x, j, self.rng), -2 * _PATIENCE
+        return model.floor_rows(counts) / model.row_scale, self.in_planes(self._gradient, progress)
 
     def finish(self) -> Point:
         return self.model.evaluate(self.model.extract(self.x.ravel()))
 
 
-def _revived(model: ScoreModel, point: Point, rng: np.random.Generator) -> Floats:
-    """Split a class off the one that took most of its rows.
+def _revived(model: ScoreModel, planes: Floats, j: int, rng: np.random.Generator) -> Floats:
+    """Give class j a new plane: the best of some that split it off its main rival.
 
-    A class that is never predicted feels no gradient, and one with a high precision floor may do
-    best on a small corner of its rows. It copies the plane of its rival, tilted along a direction
-    that tells the two apart, and placed so that it gets some of its rows.
+    A class that is never predicted feels no gradient, and one with a precision floor may do best
+    on a small corner of its rows. Each candidate is the plane of the class that would take those
+    rows, tilted roughly along the discriminant of the two, and placed so that it wins a few.
     """
-    planes, predicted = model.planes(point.x).copy(), point.detail.argmax(axis=0)
-    floored = model.floors.classes
-    j = rng.choice(floored) if floored and rng.random() < 0.7 else rng.integers(model.n_classes)
-    others = np.delete(np.arange(model.n_classes), j)
-    rival = others[np.bincount(point.detail[others][:, model.y == j].argmax(axis=0)).argmax()]
-    rows = (predicted == rival) | (predicted == j) | (model.y == j)
-    X, own = model.X[rows, :-1], model.y[rows] == j
-    X_centred = X - X.mean(axis=0)
-    spread = X_centred.T @ X_centred / len(X)
-    spread += (1e-3 * spread.trace() / len(spread) + 1e-12) * np.eye(len(spread))
-    gap = X_centred[own].mean(axis=0)
-    root = np.linalg.cholesky(spread)
-    gap = np.linalg.solve(root, gap)
-    gap += (
-        rng.random()
-        * (np.linalg.norm(gap) + 1e-9)
-        * rng.standard_normal(len(gap))
-        / np.sqrt(len(gap))
-    )
-    tilt = np.linalg.solve(root.T, gap)
-    tilt *= model.tau * 10 ** rng.uniform(-1.5, -0.3) / np.abs(tilt).sum()
-    recall = min(1.0, max(model.floors.recall.get(int(j), 0.0), 0.05) * 2 ** rng.uniform(0, 2))
-    split = np.append(tilt, -np.quantile(X[own] @ tilt, 1 - recall))
-    planes[j] = planes[rival] + split
-    return planes
+    scores, own = planes @ model.columns, model.y == j
+    scores[j] = -np.inf
+    top, winner = scores.max(axis=0), scores.argmax(axis=0)
+    rival = np.bincount(winner[own]).argmax()
+    rows = own | (winner == rival)
+    X = model.X[rows, :-1] - model.X[rows, :-1].mean(axis=0)
+    spread = X.T @ X / len(X)
+    ridge = rng.random() ** 3 * spread.diagonal() + 1e-3 * spread.diagonal().mean() + 1e-12
+    unmix = np.linalg.inv(np.linalg.cholesky(spread + np.diag(ridge)))
+    gap = unmix @ X[own[rows]].mean(axis=0)
+    noise = rng.standard_normal((_REVIVALS, len(gap))) * 2 * rng.random((_REVIVALS, 1))
+    tilts = (gap + noise * (np.linalg.norm(gap) + 1e-9) / np.sqrt(len(gap))) @ unmix
+    tilts *= model.tau * 10 ** rng.uniform(-1, 0.3, (_REVIVALS, 1)) / np.abs(tilts).sum(1)[:, None]
+    tries = model.within_bounds(np.column_stack([planes[rival, :-1] + tilts, np.zeros(_REVIVALS)]))
+    recall = min(1.0, max(model.floors.recall.get(j, 0.0), 0.05) * rng.uniform(1.1, 2))
+    offsets = np.quantile(top[own] - tries @ model.X[own].T, recall, axis=1)
+    tries[:, -1] = np.clip(offsets, -model.tau, model.tau)
+    candidates = np.repeat(planes[None], _REVIVALS, axis=0)
+    candidates[:, j] = tries
+    prices = np.full(len(model.units), 3.0)
+    return max(candidates, key=lambda x: merit(model, model.evaluate(x.ravel()), prices))
 
 
 def group_slice(
@@ -106,12 +105,17 @@ def group_slice(
     """Move the plane of one class, or those of several alike, which keeps their boundaries."""
     J, planes = model.n_classes, model.planes(point.x)
     moving = np.zeros(J, bool)
-    moving[rng.permutation(J)[: rng.integers(1, J) if rng.random() < T["group"] else 1]] = True
+    moving[rng.permutation(J)[: rng.integers(1, J) if rng.random() < 0.3 else 1]] = True
     edges = np.empty((3, model.terms)), np.empty((2, model.terms), np.int64)
-    matters, work = model.matters, np.empty((2, model.terms))
-    group_edges(point.detail, model.class_starts, model.margin, moving, matters, *edges, work)
+    work = np.empty((2, model.terms))
+    group_edges(point.detail, model.class_starts, model.margin, moving, model.matters, *edges, work)
+    features = np.arange(model.width - 1)
+    if len(features) > model.slice_features:
+        features = np.sort(rng.permutation(features)[: model.slice_features])
 
     def moved(move: Floats) -> Floats:
-        return (planes + moving[:, None] * move).ravel()
+        x = planes.copy()
+        x[np.ix_(moving, np.append(features, -1))] += move
+        return x.ravel()
 
-    return model.plane_slice(planes[moving], np.arange(model.width - 1), edges, size, moved)
+    return model.plane_slice(planes[moving], features, edges, size, moved)

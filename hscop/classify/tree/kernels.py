@@ -55,14 +55,22 @@ def node_edges(
             edges[2, s] = values[node, s]
 
 
-@kernel("void(f4:2, i8:1, f4, f4:2, f8:2, f4:3)", fast=True)
+@kernel("void(f4:2, i8:1, f4, f4, f4, f4:2, f8:2, f4:3)", fast=True)
 def pull(
-    values: Floats, class_starts: Ints, width: float, worth: Floats, arrived: Floats, work: Floats
+    values: Floats,
+    class_starts: Ints,
+    width: float,
+    margin: float,
+    won_width: float,
+    worth: Floats,
+    arrived: Floats,
+    work: Floats,
 ) -> None:
     """Replace `values` by the gradient in them of a soft tree, and fill in what `arrived`.
 
     A row goes right with the share ½ + z / (2√(1 + z²)), where z is its value over the width. A
-    row of class y earns `worth[t, y]` at leaf t.
+    row of class y earns `worth[t, y]` at leaf t. The pull on a row is centred on the margin, on
+    the side that is better for it, and has `won_width` beyond.
     """
     splits, half, one = len(values), np.float32(0.5), np.float32(1)
     batch = work.shape[2]  # so few rows at a time that the work stays in the cache
@@ -79,7 +87,6 @@ def pull(
                     z = value[s] / width
                     root = one / np.sqrt(one + z * z)
                     goes[s] = half + half * z * root
-                    value[s] = here[s] * root * root * root
                 for s in range(n):
                     right[s] = here[s] * goes[s]
                     left[s] = here[s] - right[s]
@@ -94,5 +101,8 @@ def pull(
                 here, left, right = mass[k], mass[2 * k + 1], mass[2 * k + 2]
                 for s in range(n):
                     gain = right[s] - left[s]
-                    value[s] *= gain
+                    gap = (value[s] if gain > 0 else -value[s]) - margin
+                    z = gap / (won_width if gap > 0 else width)
+                    root = one / np.sqrt(one + z * z)
+                    value[s] = here[s] * gain * root * root * root
                     here[s] = left[s] + goes[s] * gain

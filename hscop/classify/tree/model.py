@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -132,7 +131,7 @@ class TreeModel(ClassifierModel):
 
         return node_slice(self, point, size, rng)
 
-    def jumps(self, point: Point, prices: Floats, rng: np.random.Generator) -> Iterator[Point]:
+    def jump(self, point: Point, prices: Floats) -> Point:
         from hscop.classify.tree.search import relabelled
 
-        yield relabelled(self, point, prices)
+        return relabelled(self, point, prices)

@@ -7,55 +7,41 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hscop._arrays import Floats
+from hscop.classify.soft import SoftPlanes
 from hscop.classify.tree.kernels import node_edges, pull
 from hscop.classify.tree.shape import below, totals
 from hscop.methods.model import Point
 from hscop.methods.search.line import Slice
-from hscop.methods.search.smooth import Surrogate
+from hscop.methods.search.smooth import WON_SIDE, log_uniform
 
 if TYPE_CHECKING:
     from hscop.classify.tree.model import TreeModel
 
-T: dict = {
-    "steps": 200,
-    "stride": 0.05,
-    "wide": 0.15,
-    "narrow": 0.005,
-    "sharp": 30.0,
-    "regrow": 0.7,
-}
 
-
-class SoftTree(Surrogate):
+class SoftTree(SoftPlanes):
     """Each split shares a row between its branches, and each leaf its rows between the classes.
 
     Both harden along the way, and the splits are pruned gradually to `max_features`.
     """
 
     def __init__(self, model: TreeModel, rng: np.random.Generator, parent: Point | None) -> None:
-        self.model, self.radius = model, model.tau
-        self.upper = np.full(model.width, model.tau)
-        self.lower = -self.upper
-        J = model.n_classes
-        self.worth = np.exp(rng.choice([0.0, 0.3, 0.8]) * rng.standard_normal(J))
-        self.worth *= (model.sizes.mean() / model.sizes) ** rng.choice([0.0, 0.5, 1.0])
-        self.stride = T["stride"] * 2 ** rng.uniform(-1, 1)
-        self.priced_from = rng.choice([0.0, 0.3, 0.6])
+        super().__init__(model, rng)
+        self.model = model
+        self.class_weights *= (model.sizes.mean() / model.sizes) ** rng.choice([0.0, 0.5, 1.0])
+        self.stride, self.steps = log_uniform(rng, 0.04, 0.2), int(log_uniform(rng, 150, 500))
+        self.priced_from, self._won_side = rng.choice([0.0, 0.3, 0.6]), rng.uniform(WON_SIDE, 0.6)
         if parent is None:
-            wide, self.steps = model.tau * T["wide"] * 2 ** rng.uniform(-1, 1), T["steps"]
+            wide = model.tau * log_uniform(rng, 0.08, 0.4)
             self.x = np.zeros((model.splits, model.width))
             self._regrow(0, wide, rng)
         else:
-            wide, self.steps = (
-                model.tau * T["wide"] * 10 ** rng.uniform(-1, -0.2),
-                T["steps"] * 2 // 3,
-            )
+            wide, self.steps = model.tau * log_uniform(rng, 0.015, 0.12), self.steps * 2 // 3
             self.x = model.planes(parent.x).copy()
-            if model.depth > 1 and rng.random() < T["regrow"]:
+            if model.depth > 1 and rng.random() < 0.6:
                 self._regrow(rng.integers(1, model.splits), wide, rng)
-        self.widths = wide, min(wide, max(T["narrow"] * model.tau, 0.3 * model.margin))
+        self.widths = wide, 0.01 * model.tau
         self._work = np.empty((2, 2 * model.splits + 1, 256), np.float32)
-        self._arrived = np.ones((model.splits + 1, J))
+        self._arrived = np.ones((model.splits + 1, model.n_classes))
         self._pull(wide, self._arrived.copy())
 
     def _regrow(self, root: int, width: float, rng: np.random.Generator) -> None:
@@ -77,12 +63,14 @@ class SoftTree(Surrogate):
             self.x[node] = plane * width / (values.std() + 0.1 * np.abs(plane[:-1]).max())
 
     def _pull(self, width: float, worth: Floats) -> np.ndarray:
-        values = self.x.astype(np.float32) @ self.model.columns32
+        values = self.values()
         self._arrived = np.zeros(worth.shape)
         pull(
             values,
             self.model.class_starts,
             width,
+            self.model.margin,
+            width * self._won_side,
             worth.astype(np.float32),
             self._arrived,
             self._work,
@@ -95,13 +83,12 @@ class SoftTree(Surrogate):
             spare = (model.width - 1 - model.max_features) * max(0.0, 1 - (progress - 0.2) / 0.4)
             self.x[:] = model.pruned(self.x, model.max_features + int(spare))
         payoff = model.payoff @ prices
-        payoff.flat[:: model.n_classes + 1] += self.worth if progress < 0.5 else 1.0
+        payoff.flat[:: model.n_classes + 1] += self.worth(progress)
         mean = self._arrived @ payoff / (self._arrived.sum(axis=1, keepdims=True) + 1e-9)
-        odds = np.exp((mean - mean.max(axis=1, keepdims=True)) * 3 * T["sharp"] ** progress)
+        odds = np.exp((mean - mean.max(axis=1, keepdims=True)) * 3 * 30**progress)
         labels = odds / odds.sum(axis=1, keepdims=True)
-        gradient = self._pull(width, labels @ payoff.T) @ model.columns32.T
-        self._prices = prices
-        return model.floor_rows(self._arrived.T @ labels) / model.row_scale, gradient.astype(float)
+        gradient = self.in_planes(self._pull(width, labels @ payoff.T), progress)
+        return model.floor_rows(self._arrived.T @ labels) / model.row_scale, gradient
 
     def finish(self) -> Point:
         model = self.model
@@ -111,7 +98,7 @@ class SoftTree(Surrogate):
 
 
 def relabelled(model: TreeModel, point: Point, prices: Floats) -> Point:
-    """Change one label at a time, or two, for as long as that raises the merit."""
+    """Change one label at a time, for as long as that raises the merit."""
     _, arrived, clear = point.detail
     labels, leaves = model.labels(point.x), np.arange(len(arrived))
     gives = np.tensordot(arrived, model.payoff, 1)  # by leaf, label and row
@@ -138,6 +125,8 @@ def node_slice(model: TreeModel, point: Point, size: int, rng: np.random.Generat
     if model.is_sparse:
         features = np.argsort(rng.random(len(features)) - (planes[node, :-1] != 0))
         features = np.sort(features[: model.max_features])
+    if len(features) > model.slice_features:
+        features = np.sort(rng.permutation(features)[: model.slice_features])
     edges = np.full((3, model.terms), np.inf), np.zeros((2, model.terms), np.int64)
     node_edges(values, model.y, model.margin, labels, node, model.matters, *edges)
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from hscop._arrays import Floats, Ints
 from hscop.methods.model import Point
 from hscop.methods.search.line import Slice
-from hscop.methods.search.smooth import Surrogate
+from hscop.methods.search.smooth import WON_SIDE, Surrogate, log_uniform
 from hscop.modeling.form import Pieces
 
 if TYPE_CHECKING:
@@ -94,13 +94,13 @@ class Softened(Surrogate):
         shape = self.geometry
         self.lower, self.upper = shape.lower / shape.span, shape.upper / shape.span
         self.anchor = (parent or best).x
-        width = 10 ** rng.uniform(-1.0, 0.0) if parent is None else 10 ** rng.uniform(-1.7, -0.7)
+        width = log_uniform(rng, 0.1, 1.5) if parent is None else log_uniform(rng, 0.02, 0.2)
         x = self.anchor / shape.span + 0.5 * width * rng.standard_normal(model.n)
         if parent is None:
             bounded = np.isfinite(self.upper - self.lower)
             x[bounded] = rng.uniform(self.lower[bounded], self.upper[bounded])
         self.x = np.clip(x, self.lower, self.upper)[None]
-        self.widths, self.steps, self.stride = (width, 0.003), 200, 0.05
+        self.widths, self.steps, self.stride = (width, 0.004), 250, log_uniform(rng, 0.02, 0.1)
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
         shape, form = self.geometry, self.model.form
@@ -112,7 +112,9 @@ class Softened(Surrogate):
             values + form.constant / self.model.units + shape.weights @ (inner >= 0).astype(float)
         )
         widths = width * shape.spread
-        pull = (prices @ shape.weights) * 0.64 / widths / (1 + (inner / widths) ** 2) ** 2
+        worth = prices @ shape.weights
+        z = inner / widths / np.where(inner * worth > 0, WON_SIDE, 1.0)
+        pull = worth / widths / (1 + z * z) ** 2
         height = shape.basis.shape[0]
         along = np.bincount(form.convex.row[k], pull * form.convex.sign[k], height)
         along = along + np.bincount(form.concave.row[l], pull * form.concave.sign[l], height)

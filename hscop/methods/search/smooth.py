@@ -12,7 +12,12 @@ from hscop.methods.model import Point
 from hscop.methods.run import Run
 from hscop.methods.search.jit import kernel
 
-T: dict = {"rate": 0.1, "momentum": 0.9}
+WON_SIDE = 0.25
+"""The width of a softened step on the side where it is won, relative to the other side.
+
+With equal widths, steps that are won already keep pulling away from their edges. That solves a
+problem with a larger margin than the true one, and settles in the wrong basin.
+"""
 
 
 class Surrogate(ABC):
@@ -43,31 +48,36 @@ class Surrogate(ABC):
 def sharpen(run: Run, surrogate: Surrogate) -> Point:
     """Take momentum steps as the width shrinks, with a multiplier for each constraint."""
     x, (wide, narrow) = surrogate.x, surrogate.widths
+    region = surrogate.lower, surrogate.upper, surrogate.radius
     velocity, scale = np.zeros_like(x), np.zeros(len(x))
-    multipliers = np.zeros(len(run.best.rows))
-    prices = multipliers.copy()
+    multipliers, prices = np.zeros((2, len(run.best.rows)))
     prices[0] = 1.0
+    rate, stiffness = log_uniform(run.rng, 0.015, 0.12), log_uniform(run.rng, 0.3, 4)
     for progress in run.pace(surrogate.steps):
         width = wide * (narrow / wide) ** progress
         rows, gradient = surrogate.slope(width, prices, progress)
         if progress >= surrogate.priced_from:
-            _reprice(prices, multipliers, rows, T["rate"])
-        length = surrogate.stride * width
-        _advance(
-            x, velocity, scale, gradient, length, surrogate.lower, surrogate.upper, surrogate.radius
-        )
+            _reprice(prices, multipliers, rows, rate, stiffness)
+        settling = min(1.0, 0.1 + 3 * (1 - progress))
+        _advance(x, velocity, scale, gradient, surrogate.stride * width * settling, *region)
     return surrogate.finish()
 
 
-@kernel("void(f8:1, f8:1, f8:1, f8)")
-def _reprice(prices: Floats, multipliers: Floats, rows: Floats, rate: float) -> None:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """No one setting suits every problem, so each start draws its own."""
+    return low * (high / low) ** rng.random()
+
+
+@kernel("void(f8:1, f8:1, f8:1, f8, f8)")
+def _reprice(
+    prices: Floats, multipliers: Floats, rows: Floats, rate: float, stiffness: float
+) -> None:
     """An augmented Lagrangian step, with shortfalls damped so that a large one cannot run away."""
     for r in range(1, len(rows)):
         push = -rows[r] / (abs(rows[r]) + 0.03)
-        multipliers[r] = min(
-            max(multipliers[r] + rate * push * (1 + 0.2 * multipliers[r]), 0.0), 50.0
-        )
-        prices[r] = max(multipliers[r] + 3 * rate * push, 0.0)
+        raised = multipliers[r] + rate * push * (1 + 0.2 * multipliers[r])
+        multipliers[r] = min(max(raised, 0.0), 50.0)
+        prices[r] = max(multipliers[r] + stiffness * push, 0.0)
 
 
 @kernel("void(f8:2, f8:2, f8:1, f8:2, f8, f8:1, f8:1, f8)")
@@ -86,7 +96,7 @@ def _advance(
     for k in range(blocks):
         square = 0.0
         for i in range(n):
-            square += gradient[k, i] ** 2
+            square += gradient[k, i] * gradient[k, i]
         scale[k] = max(0.95 * scale[k] + 0.05 * square, 0.3 * square)
         step = length / math.sqrt(scale[k] + 1e-300)
         for i in range(n):

@@ -10,8 +10,8 @@ from hscop._arrays import Floats, Ints, Mask
 from hscop.methods.search.jit import kernel
 
 
-@kernel("f8(f8:1, f8:1, f8:2, f8, f8)")
-def _reach(x: Floats, direction: Floats, centres: Floats, radius: float, t: float) -> float:
+@kernel("f8(f8:1, f8:1, f8:2, f8:1, f8)")
+def _reach(x: Floats, direction: Floats, centres: Floats, radii: Floats, t: float) -> float:
     """The step nearest to t, between 0 and t, that keeps each centre + x within the ℓ₁ ball."""
     for ball in range(centres.shape[0]):
         for _ in range(30):  # Newton's method on a convex piecewise affine function
@@ -20,11 +20,11 @@ def _reach(x: Floats, direction: Floats, centres: Floats, radius: float, t: floa
                 entry = centres[ball, i] + x[i] + t * direction[i]
                 norm += abs(entry)
                 slope += direction[i] if entry > 0 else -direction[i]
-            if norm <= radius:
+            if norm <= radii[ball]:
                 break
             if slope * t <= 0:
                 return 0.0
-            shorter = t - (norm - radius * (1 - 1e-14)) / slope
+            shorter = t - (norm - radii[ball] * (1 - 1e-14)) / slope
             if shorter * t <= 0:
                 return 0.0
             t = shorter
@@ -32,7 +32,7 @@ def _reach(x: Floats, direction: Floats, centres: Floats, radius: float, t: floa
 
 
 @kernel(
-    "b1(f8:1, f8:2, i8:1, f8:2, f8:1, f8:2, b1:1, f8:2, i8, f8:1, f8:1, f8:2, f8,"
+    "b1(f8:1, f8:2, i8:1, f8:2, f8:1, f8:2, b1:1, f8:2, i8, f8:1, f8:1, f8:2, f8:1,"
     " f8:1, f8, f8, f8:2, f8:2, f8:2, i8:1)"
 )
 def walk(
@@ -48,7 +48,7 @@ def walk(
     lower: Floats,
     upper: Floats,
     centres: Floats,
-    radius: float,
+    radii: Floats,
     prices: Floats,
     temperature: float,
     record: float,
@@ -81,10 +81,8 @@ def walk(
                 low = max(low, -max(rows[r], 0.0) / drift[r])
             elif walls[r] and drift[r] < -1e-12:
                 high = min(high, -max(rows[r], 0.0) / drift[r])
-        low, high = (
-            _reach(x, direction, centres, radius, low),
-            _reach(x, direction, centres, radius, high),
-        )
+        low = _reach(x, direction, centres, radii, low)
+        high = _reach(x, direction, centres, radii, high)
         if whole:
             low, high = math.ceil(low - 1e-9) - 0.5, math.floor(high + 1e-9) + 0.5
         if not high - low > 1e-12:
