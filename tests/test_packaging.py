@@ -1,5 +1,6 @@
 """The wheel works in a clean environment, from a folder that is not the checkout."""
 
+import csv
 import json
 import os
 import subprocess
@@ -8,11 +9,14 @@ import venv
 
 import nbformat
 import pytest
+from sample_table import HEADER, LABELS, ROWS, text, workbook, write
 
 from hscop._paths import ROOT
 from hscop.book.notebooks import discover
 
 pytestmark = pytest.mark.xdist_group("packaging")
+
+STUDY = "study", "tree", "--profile", "smoke", "--dataset", "nwth", "--method", "auto"
 
 
 class Installation:
@@ -35,7 +39,7 @@ class Installation:
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         command = [self.scripts / "hscop", *arguments]
         return subprocess.run(
-            command, cwd=self.work, env=environment, capture_output=True, text=True
+            command, cwd=self.work, env=environment, capture_output=True, encoding="utf-8"
         )
 
     def bundled(self):
@@ -63,22 +67,49 @@ def test_data_list(installation):
     assert done.stdout.count(" bundled ") == 10
 
 
-def test_run_names_the_extra_and_then_works_with_it(installation):
-    refused = installation.hscop("run", "anything")
+def test_fit_and_predict(installation):
+    write(installation.work, workbook(data=[HEADER, *ROWS]), "table.xlsx")
+    options = "--target", "kind", "--min-precision", "0.9", "--out", "model.json"
+    done = installation.hscop("fit", "table.xlsx", *options)
+    assert done.returncode == 0, done.stderr
+    done = installation.hscop("predict", "model.json", "table.xlsx")
+    assert [row[-1] for row in csv.reader(done.stdout.splitlines())] == ["prediction", *LABELS]
+
+
+def test_study(installation):
+    done = installation.hscop(*STUDY, "--out", "study", "--jobs", "1")
+    assert done.returncode == 0, done.stderr
+    with (installation.work / "study" / "results.csv").open(encoding="utf-8") as results:
+        assert {row["feasible"] for row in csv.DictReader(results)} == {"True"}
+
+
+@pytest.mark.parametrize(
+    ("command", "extra"),
+    [
+        (["book"], "book"),
+        (["run", "own-data"], "book"),
+        ([*STUDY, "--out", "cluster", "--scheduler", "tcp://127.0.0.1:1"], "cluster"),
+    ],
+)
+def test_a_missing_extra_is_named(command, extra, installation):
+    refused = installation.hscop(*command)
     assert refused.returncode == 2
-    assert '".[book]"' in refused.stderr
+    assert f'".[{extra}]"' in refused.stderr
     assert "Traceback" not in refused.stderr
 
-    if not discover():
-        pytest.skip("the book has no notebook")
-    source = min(discover(), key=lambda path: path.stat().st_size)
-    options = []
-    for name, value in nbformat.read(source, 4).metadata.hscop.test_parameters.items():
-        options += ["-p", name, value if isinstance(value, str) else json.dumps(value)]
+
+def test_a_notebook_runs_on_the_readers_file(installation):
+    """This adds an extra to the installation, so it comes last."""
     installation.install("[book]")
     before = installation.bundled()
-    done = installation.hscop("run", source.stem, *options)
+    rows = [[*row[:-1], f"<b>${row[-1]}^$"] for row in ROWS * 2]
+    write(installation.work, text([HEADER, *rows], separator=";"), "my table.csv")
+    parameters = {"file": "my table.csv", "target": "kind", "floors": "0.9", "points": "2"}
+    options = [word for pair in parameters.items() for word in ("-p", *pair)]
+    done = installation.hscop("run", "own-data", *options)
     assert done.returncode == 0, done.stderr
     result = nbformat.read(installation.work / done.stdout.strip(), 4)
-    assert any(cell.get("outputs") for cell in result.cells)
+    shown = json.dumps([cell.get("outputs") for cell in result.cells], ensure_ascii=False)
+    assert "&lt;b&gt;$thé^$" in shown
+    assert "image/png" in shown
     assert installation.bundled() == before
