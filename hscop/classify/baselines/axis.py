@@ -89,7 +89,8 @@ def leaves_of(X: Floats, feature: Ints, low: Floats, high: Floats) -> Ints:
     """The leaf that each row reaches."""
     blocks = np.array_split(X, 1 + len(X) * len(feature) // 2**22)  # to bound the memory
     values = (block[:, feature] for block in blocks)
-    return np.concatenate([route(((low <= v) & (v < high)) - 0.5)[0] for v in values])
+    sides = (np.where((low <= v) & (v < high), 1.0, -1.0) for v in values)
+    return np.concatenate([route(side)[0] for side in sides])
 
 
 def from_cart(cart: Any, depth: int, split: Callable[[int, float], Split]) -> AxisTree:

@@ -73,7 +73,7 @@ class Baseline(ClassifierMixin, BaseEstimator, ABC):
         new.status_ = "not_found" if finished and not new.feasible_ else status
         if not new.feasible_:
             refuse(missed_floors(new.report_, proven=status == "infeasible"), self.on_infeasible)
-        self.__dict__ = vars(new)
+        self.__dict__ = dict(vars(new))
         return self
 
     def _rows(self, X: Any) -> Floats:

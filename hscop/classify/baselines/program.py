@@ -21,13 +21,13 @@ from hscop.classify.baselines.incumbent import Incumbent
 from hscop.mip.model import Limits, Mip
 from hscop.mip.solvers import solve_mip
 
-MAX_ENTRIES = 10_000_000
-"""The most nonzeros in a model. Pyomo needs some hundred bytes for each."""
+MAX_ENTRIES = 5_000_000
+"""The most nonzeros in a model. Pyomo needs up to 400 bytes for each."""
 
 NODES = 200
 """The branch-and-bound nodes that a solve gets when there is no time limit."""
 
-_WRITING_SHARE = 0.3  # of the time left; compiling what was written takes up to twice as long
+_WRITING_SHARE = 0.3  # of the time left; compiling what was written takes about as long again
 
 Values = Iterator[tuple[Any, float]]
 

@@ -76,7 +76,8 @@ def draw_tree(model: Any, feature_names: Any = None, ax: Axes | None = None) -> 
 
 
 def _zoom(root: _Box, ax: Axes) -> float:
-    return float(min(1.0, *(ax.bbox.size * 72 / ax.figure.dpi / root.extent())))
+    (width, height), points = root.extent(), 72 / ax.figure.dpi
+    return min(1.0, ax.bbox.width * points / width, ax.bbox.height * points / height)
 
 
 def _boxes(node: Rule | Leaf, *, narrow: bool) -> _Box:
