@@ -17,12 +17,12 @@ class SoftPlanes(Surrogate):
         self.radius, self.upper = model.tau, np.full(model.width, model.tau)
         self.lower, self.rng = -self.upper, rng
         self.class_weights = np.exp(rng.choice([0, 0, 0.4]) * rng.standard_normal(model.n_classes))
-        self._columns = model.columns32
+        self._even, self._columns = np.ones(model.n_classes), model.columns32
         self._shake, self._calls = 0.9 * rng.random() ** 2, 0
 
     def worth(self, progress: float) -> Floats:
         """What a row of each class earns for being right."""
-        return self.class_weights if progress < 0.5 else np.ones_like(self.class_weights)
+        return self.class_weights if progress < 0.5 else self._even
 
     def values(self) -> np.ndarray:
         """The value of each plane on each row."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from hscop._arrays import Floats, Ints, Mask
@@ -106,3 +108,47 @@ def pull(
                     root = one / np.sqrt(one + z * z)
                     value[s] = here[s] * gain * root * root * root
                     here[s] = left[s] + goes[s] * gain
+
+
+@kernel("void(f8:2, f8:2, f8, i8:1, f4:2, f8:2)")
+def soft_labels(
+    arrived: Floats, payoff: Floats, sharpness: float, held: Ints, worth: Floats, counts: Floats
+) -> None:
+    """Share each leaf between the classes by what they would earn there, unless labels are `held`.
+
+    A row of class y earns `payoff[y, j]` as class j. Fills in what it earns at each leaf, and the
+    confusion matrix; both start at 0.
+    """
+    leaves, classes = arrived.shape
+    odds = np.empty(classes)
+    for t in range(leaves):
+        mass, top, total = 1e-9, -np.inf, 0.0
+        for j in range(classes):
+            mass += arrived[t, j]
+            odds[j] = 0.0
+            for y in range(classes):
+                odds[j] += arrived[t, y] * payoff[y, j]
+            top = max(top, odds[j])
+        for j in range(classes):
+            odds[j] = held[t] == j if len(held) else math.exp((odds[j] - top) / mass * sharpness)
+            total += odds[j]
+        for y in range(classes):
+            for j in range(classes):
+                worth[t, y] += odds[j] / total * payoff[y, j]
+                counts[y, j] += odds[j] / total * arrived[t, y]
+
+
+@kernel("void(f8:2, i8)")
+def prune(planes: Floats, kept: int) -> None:
+    """Zero the smallest coefficients of each plane until only so many are left."""
+    for k in range(len(planes)):
+        while True:
+            used, smallest = 0, 0
+            for i in range(planes.shape[1] - 1):
+                if planes[k, i] != 0:
+                    used += 1
+                    if used == 1 or abs(planes[k, i]) < abs(planes[k, smallest]):
+                        smallest = i
+            if used <= kept:
+                break
+            planes[k, smallest] = 0

@@ -82,16 +82,13 @@ class TreeModel(ClassifierModel):
         return np.concatenate([part.ravel() for part in parts])
 
     def extract(self, lifted: Floats) -> Floats:
-        one_hot = lifted[self.splits * self.width :][: (self.splits + 1) * self.n_classes]
-        planes = self.within_bounds(self.pruned(self.planes(lifted), self.max_features))
-        return self.joined(planes, one_hot.reshape(-1, self.n_classes).argmax(axis=1))
+        from hscop.classify.tree.kernels import prune
 
-    def pruned(self, planes: Floats, kept: int) -> Floats:
-        """The planes with only so many coefficients each, the largest."""
-        smallest = np.argsort(np.abs(planes[:, :-1]), axis=1)[:, : self.width - 1 - kept]
-        planes = planes.copy()
-        planes[np.arange(len(planes))[:, None], smallest] = 0
-        return planes
+        one_hot = lifted[self.splits * self.width :][: (self.splits + 1) * self.n_classes]
+        planes = self.planes(lifted).copy()
+        prune(planes, self.max_features)
+        labels = one_hot.reshape(-1, self.n_classes).argmax(axis=1)
+        return self.joined(self.within_bounds(planes), labels)
 
     def tidied(self, x: Floats, *, merge: bool) -> Floats:
         """The same classes for the training rows, and no branch that none of them vouches for.

@@ -8,7 +8,7 @@ import numpy as np
 
 from hscop._arrays import Floats
 from hscop.classify.soft import SoftPlanes
-from hscop.classify.tree.kernels import node_edges, pull
+from hscop.classify.tree.kernels import node_edges, prune, pull, soft_labels
 from hscop.classify.tree.shape import below, totals
 from hscop.methods.model import Point
 from hscop.methods.search.line import Slice
@@ -30,6 +30,14 @@ class SoftTree(SoftPlanes):
         self.class_weights *= (model.sizes.mean() / model.sizes) ** rng.choice([0.0, 0.5, 1.0])
         self.stride, self.steps = log_uniform(rng, 0.04, 0.2), int(log_uniform(rng, 150, 500))
         self.priced_from, self._won_side = rng.choice([0.0, 0.3, 0.6]), rng.uniform(WON_SIDE, 0.6)
+        # Left to themselves the leaves take the large classes, so some starts hold others for a time.
+        self._held_until = rng.choice([0.0, rng.uniform(0.3, 0.8)])
+        odds = np.log(model.sizes) * rng.random() + rng.gumbel(
+            size=(model.splits + 1, model.n_classes)
+        )
+        self._held = odds.argmax(axis=1)
+        odds[np.arange(1, len(odds), 2), self._held[::2]] = -np.inf  # siblings differ
+        self._held = odds.argmax(axis=1)
         if parent is None:
             wide = model.tau * log_uniform(rng, 0.08, 0.4)
             self.x = np.zeros((model.splits, model.width))
@@ -37,12 +45,18 @@ class SoftTree(SoftPlanes):
         else:
             wide, self.steps = model.tau * log_uniform(rng, 0.015, 0.12), self.steps * 2 // 3
             self.x = model.planes(parent.x).copy()
+            labels = model.labels(parent.x)
             if model.depth > 1 and rng.random() < 0.6:
-                self._regrow(rng.integers(1, model.splits), wide, rng)
+                root = rng.integers(1, model.splits)
+                self._regrow(root, wide, rng)
+                changed = below(root, model.depth)[1]
+            else:
+                changed = rng.integers(len(labels), size=1)
+            labels[changed] = self._held[changed]
+            self._held = labels
         self.widths = wide, 0.01 * model.tau
         self._work = np.empty((2, 2 * model.splits + 1, 256), np.float32)
-        self._arrived = np.ones((model.splits + 1, model.n_classes))
-        self._pull(wide, self._arrived.copy())
+        self._pull(wide, np.zeros(odds.shape, np.float32))
 
     def _regrow(self, root: int, width: float, rng: np.random.Generator) -> None:
         """Give each split below `root` the direction between two rows that reach it."""
@@ -62,37 +76,30 @@ class SoftTree(SoftPlanes):
             plane[-1] = -values.mean()
             self.x[node] = plane * width / (values.std() + 0.1 * np.abs(plane[:-1]).max())
 
-    def _pull(self, width: float, worth: Floats) -> np.ndarray:
-        values = self.values()
+    def _pull(self, width: float, worth: np.ndarray) -> np.ndarray:
+        model, values = self.model, self.values()
         self._arrived = np.zeros(worth.shape)
-        pull(
-            values,
-            self.model.class_starts,
-            width,
-            self.model.margin,
-            width * self._won_side,
-            worth.astype(np.float32),
-            self._arrived,
-            self._work,
-        )
+        widths = width, model.margin, width * self._won_side
+        pull(values, model.class_starts, *widths, worth, self._arrived, self._work)
         return values
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
-        model = self.model
+        model, J = self.model, self.model.n_classes
         if model.is_sparse and progress > 0.2:
             spare = (model.width - 1 - model.max_features) * max(0.0, 1 - (progress - 0.2) / 0.4)
-            self.x[:] = model.pruned(self.x, model.max_features + int(spare))
+            prune(self.x, model.max_features + int(spare))
         payoff = model.payoff @ prices
-        payoff.flat[:: model.n_classes + 1] += self.worth(progress)
-        mean = self._arrived @ payoff / (self._arrived.sum(axis=1, keepdims=True) + 1e-9)
-        odds = np.exp((mean - mean.max(axis=1, keepdims=True)) * 3 * 30**progress)
-        labels = odds / odds.sum(axis=1, keepdims=True)
-        gradient = self.in_planes(self._pull(width, labels @ payoff.T), progress)
-        return model.floor_rows(self._arrived.T @ labels) / model.row_scale, gradient
+        payoff.ravel()[:: J + 1] += self.worth(progress)
+        held = self._held if progress < self._held_until else self._held[:0]
+        worth, counts = np.zeros(self._arrived.shape, np.float32), np.zeros((J, J))
+        soft_labels(self._arrived, payoff, 3 * 30**progress, held, worth, counts)
+        gradient = self.in_planes(self._pull(width, worth), progress)
+        return model.floor_rows(counts) / model.row_scale, gradient
 
     def finish(self) -> Point:
         model = self.model
-        planes = model.within_bounds(model.pruned(self.x, model.max_features) * 1e9)
+        prune(self.x, model.max_features)
+        planes = model.within_bounds(self.x * 1e9)  # each as large as τ allows, for the margin
         point = model.evaluate(model.joined(planes, self._arrived.argmax(axis=1)))
         return relabelled(model, point, np.full(len(point.rows), 3.0))
 
