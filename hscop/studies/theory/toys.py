@@ -1,0 +1,162 @@
+"""Small random problems full of ties, evaluated straight from the paper's formulas.
+
+Every coefficient is −1, 0 or 1 and P is [−2, 2]ⁿ. So on the grid of halves an inner function is
+either exactly 0 or at least ½ away from it, and any ε ≤ ¼ is small enough for the theory.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hscop._arrays import Floats
+from hscop._checks import whole
+from hscop.modeling.expression import Expression, Variable
+from hscop.modeling.functions import heaviside, maximum, minimum
+from hscop.problem import Problem
+
+SIDE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Inner:
+    """A function of form (2). A piece is a row: its slopes, then its constant."""
+
+    convex: Floats
+    concave: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        return _affine(self.convex, points).max(axis=0) + _affine(self.concave, points).min(axis=0)
+
+    def of(self, x: Expression) -> Expression:
+        top, bottom = (p[:, :-1] @ x + p[:, -1] for p in (self.convex, self.concave))
+        return maximum(top) + minimum(bottom)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A weight in a row, times the step of `closed`, times the open step of `opened` if any."""
+
+    row: int
+    weight: int
+    closed: Inner
+    opened: Inner | None
+
+
+class Toy:
+    """Problem (1), or (28) with `products`, with one constraint that `start` meets."""
+
+    def __init__(
+        self, rng: np.random.Generator, n: int, *, terms: int = 5, products: bool = False
+    ) -> None:
+        self.n, self._rng = n, rng
+        self.terms = [
+            Term(
+                row=int(j % 3 == 2),
+                weight=int(rng.choice([-2, -1, 1, 2])),
+                closed=self._inner(1, kinks=min(3 / terms, 1)),
+                opened=self._inner(-1, kinks=0.4) if products and rng.random() < 0.7 else None,
+            )
+            for j in range(terms)
+        ]
+        self.linear = np.array([self._piece() * (rng.random() < chance) for chance in (0.7, 0.4)])
+        self.start = rng.choice(self.grid(1 / 2))
+        self.linear[1, -1] += rng.integers(2) - self.rows(self.start[None])[1, 0]
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self._problem(split=False)
+
+    @cached_property
+    def split(self) -> Problem:
+        """The same problem with each product written as the difference in (29)."""
+        return self._problem(split=True)
+
+    def grid(self, spacing: float) -> Floats:
+        ticks = np.arange(-SIDE, SIDE + spacing / 2, spacing)
+        return np.array(list(product(ticks, repeat=self.n)))
+
+    def rows(self, points: Floats, epsilon: float | None = None) -> Floats:
+        """The objective and the constraint's slack at each point. With ε, those of (3) or (30)."""
+        rows = _affine(self.linear, points)
+        for term in self.terms:
+            phi = term.closed(points)
+            on = phi > -epsilon if epsilon and term.weight < 0 else phi >= 0
+            if term.opened is not None:
+                varphi = term.opened(points)
+                on &= varphi >= epsilon if epsilon and term.weight > 0 else varphi > 0
+            rows[term.row] += term.weight * on
+        return rows
+
+    def tied_points(self, count: int) -> Floats:
+        """The feasible points of the grid of halves with the most ties, the better ones first."""
+        points = self.grid(1 / 2)
+        objective, slack = self.rows(points)
+        functions = [f for t in self.terms for f in (t.closed, t.opened) if f is not None]
+        tied = np.sum([function(points) == 0 for function in functions], axis=0)
+        order = np.lexsort([-objective, -tied])
+        return points[order[slack[order] >= 0][:count]]
+
+    def supremum(self) -> tuple[float, bool]:
+        """In one variable: the supremum, and whether it is attained. All edges lie on halves."""
+        if self.n != 1:
+            raise ValueError("The supremum is enumerated only for problems in one variable.")
+        points = self.grid(1 / 4)
+        beside = np.clip(np.vstack([points - 2.0**-40, points + 2.0**-40]), -SIDE, SIDE)
+        on, near = (
+            objective[slack >= 0].max(initial=-np.inf)
+            for objective, slack in map(self.rows, (points, beside))
+        )
+        best = round(float(max(on, near)), 9)
+        return best, bool(on == best)
+
+    def _piece(self) -> Floats:
+        slopes = self._rng.integers(-1, 2, self.n)
+        return np.r_[slopes, self._rng.integers(-1, 2)] * 1.0 if slopes.any() else self._piece()
+
+    def _inner(self, side: int, kinks: float) -> Inner:
+        """An affine function, or with probability `kinks` one that bends or only touches 0."""
+        first, zero = self._piece(), np.zeros((1, self.n + 1))
+        if self._rng.random() > kinks:
+            return Inner(zero, first[None])
+        if self._rng.random() < 0.35:
+            return Inner(*[np.array([first, -first]), zero][::side])
+        counts = [(2, 1), (1, 2), (2, 2)][self._rng.integers(3)]
+        return Inner(*(np.unique([self._piece() for _ in range(c)], axis=0) for c in counts))
+
+    def _problem(self, split: bool) -> Problem:
+        x = Variable(self.n, lower=-SIDE, upper=SIDE)
+        rows = [row[:-1] @ x + row[-1] for row in self.linear]
+        for term in self.terms:
+            step = heaviside(term.closed.of(x))
+            if term.opened is not None and split:
+                step = step - step * heaviside(-term.opened.of(x))
+            elif term.opened is not None:
+                step = step * heaviside(term.opened.of(x), strict=True)
+            rows[term.row] = rows[term.row] + term.weight * step
+        return Problem(maximize=rows[0], subject_to=rows[1] >= 0)
+
+
+def toys(count: int, seed: int, n: int | None = None, **options: Any) -> Iterator[Toy]:
+    """So many problems in `n` variables, or in one and two by turns."""
+    for index in range(whole("problems", count)):
+        rng = np.random.default_rng([whole("seed", seed, 0), index])
+        yield Toy(rng, n or 1 + index % 2, **options)
+
+
+def enough(seen: Mapping[str, int], at_least: int) -> pd.DataFrame:
+    """A table of the cases that a check met. It fails if a kind was too rare to prove anything."""
+    least = max(at_least, 1)
+    if rare := [kind for kind, count in seen.items() if count < least]:
+        raise AssertionError(f"Fewer than {least} cases of {rare}. Raise the number of problems.")
+    return pd.DataFrame({"cases": {kind: int(count) for kind, count in seen.items()}})
+
+
+def _affine(pieces: Floats, points: Floats) -> Floats:
+    return pieces[:, :-1] @ points.T + pieces[:, -1:]
