@@ -5,15 +5,32 @@ parts:
     chapters:
       - file: book/start/first-steps
       - file: book/start/own-data
+  - caption: Theory
+    chapters:
+      - file: book/theory/epsilon-approximation
+      - file: book/theory/decomposition
+      - file: book/theory/shrinkage
+      - file: book/theory/progressive-ip
+      - file: book/theory/products
   - caption: Studies
     chapters:
       - file: book/studies/score
       - file: book/studies/tree
+  - caption: Assessment
+    chapters:
+      - file: book/assessment/errata
+  - caption: Beyond classification
+    chapters:
+      - file: book/beyond/policy
   - caption: Reference
     chapters:
+      - file: book/reference/modelling
       - file: book/reference/command-line
       - file: book/reference/files
       - file: book/reference/studies
+      - file: book/reference/theory-tools
+      - file: book/reference/notation
+      - file: book/reference/code-map
       - file: book/reference/baselines
       - file: book/reference/data
       - file: book/reference/bibliography
