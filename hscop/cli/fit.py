@@ -134,8 +134,8 @@ def _classifier(arguments: argparse.Namespace) -> Any:
     if arguments.model == "score" and shape:
         raise ValueError("--depth and --max-features are for --model tree.")
     if arguments.model == "tree" or shape:
-        return TreeClassifier(**shape, **options)
-    return ScoreClassifier(**options)
+        return TreeClassifier(**shape).set_params(**options)
+    return ScoreClassifier().set_params(**options)
 
 
 def _floors(

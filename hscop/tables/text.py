@@ -71,6 +71,8 @@ class Names:
 
     def position(self, name: Any) -> int:
         """The one position that `name` means."""
+        # Under an ASCII locale, the UTF-8 bytes of a command's arguments arrive undecoded.
+        name = str(name).encode(errors="surrogateescape").decode(errors="replace")
         found = self.matches(name)
         if len(found) > 1:
             places = " and ".join(str(position + 1) for position in found)

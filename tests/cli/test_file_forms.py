@@ -90,6 +90,11 @@ def test_another_letter_case_in_the_options(clean, tmp_path):
     assert model.read_bytes() == clean[0].read_bytes()
 
 
+def test_an_option_typed_under_an_ascii_locale(clean, tmp_path):
+    floor = "thé=0.9".encode().decode("ascii", "surrogateescape")
+    assert fit(clean[1], tmp_path / "model.json", floor=floor).read_bytes() == clean[0].read_bytes()
+
+
 def test_another_letter_case_in_the_header(clean, tmp_path):
     file = write(tmp_path, text([[name.upper() for name in HEADER], *ROWS]))
     assert predictions(clean[0], file) == LABELS
