@@ -47,3 +47,4 @@ sphinx:
       use_download_button: true
     myst_heading_anchors: 3
     nb_merge_streams: true
+    proof_title_format: " %t"

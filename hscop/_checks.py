@@ -32,6 +32,13 @@ def whole(name: str, value: Any, low: int = 1) -> int:
     raise ValueError(f"{name} must be an integer of at least {low}; got {value!r}.")
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is True or False."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     """Return `value` if it is one of the allowed words."""
     if isinstance(value, str) and value in allowed:

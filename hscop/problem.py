@@ -106,7 +106,8 @@ class Problem:
         objective = expression(maximize if minimize is None else minimize, name)
         if objective.size != 1:
             raise ValueError(f"{name} must be a scalar; got shape {objective.shape}. Use .sum().")
-        self._constraints = list(subject_to) if isinstance(subject_to, Iterable) else [subject_to]
+        single = isinstance(subject_to, Expression) or not isinstance(subject_to, Iterable)
+        self._constraints: list[Any] = [subject_to] if single else list(subject_to)  # type: ignore[arg-type]
         rows = [(name, self._sign * objective)]
         for i, constraint in enumerate(self._constraints):
             name = f"subject_to[{i}]"
@@ -193,10 +194,13 @@ class Problem:
             given = {next(iter(v._parts)): v for v in x if isinstance(v, Variable)}
             if len(given) != len(x) or set(given) != set(self._blocks):
                 raise ValueError(f"{name} must have each variable of the problem as a key.")
-            parts = [numbers(x[given[block]], name).ravel() for block in self._blocks]
-            x = np.concatenate(
-                [p.repeat(n) if p.size == 1 else p for p, n in zip(parts, sizes, strict=True)]
-            )
+            parts = []
+            for variable in (given[block] for block in self._blocks):
+                value = numbers(x[variable], name)
+                if value.size != 1 and value.shape != variable.shape:
+                    raise ValueError(f"{name} has shape {value.shape} for one of {variable.shape}.")
+                parts.append(np.resize(value, variable.size))
+            x = np.concatenate(parts)
         flat = numbers(x, name).ravel()
         if len(flat) != sum(sizes):
             raise ValueError(f"{name} must have {sum(sizes)} entries; got {len(flat)}.")

@@ -50,6 +50,32 @@ def test_a_tiny_residual_does_not_buy_a_step():
     assert problem.solve("full-mip", start=[1]).feasible
 
 
+def test_a_steep_objective_does_not_outbid_the_residual():
+    x, t = Variable(lower=-1, upper=1), Variable()
+    on, off = (heaviside(s * (x - np.linspace(0, 0.9, 100))).sum() for s in (1, -1))
+    steep = Problem(maximize=1e5 * t, subject_to=[t <= off, on >= 60])
+    for method in "pip", "full-mip":
+        assert steep.solve(method).objective == pytest.approx(41e5)
+    assert Problem(maximize=t, subject_to=[on >= 60]).solve("pip").status == "unbounded"
+    assert Problem(maximize=x, subject_to=[on >= 101]).solve().status == "infeasible"
+
+
+def test_implied_bounds_keep_integers_whole():
+    k = Variable(integer=True)
+    assert Problem(maximize=heaviside(k), subject_to=[2 * k == 1]).solve().status == "infeasible"
+    result = Problem(maximize=k + heaviside(k), subject_to=[2 * k <= 3, k >= 0]).solve("pip")
+    assert result.x.tolist() == [1]
+
+
+def test_no_proof_rests_on_a_coefficient_that_the_solver_drops():
+    b = Variable(lower=0, upper=1e12)
+    step = heaviside(1e-10 * b - 70)
+    assert Problem(maximize=step).solve("full-mip").bound == 1
+    assert Problem(maximize=b, subject_to=[step >= 1]).solve("full-mip").status != "infeasible"
+    x = Variable(lower=0, upper=1)
+    assert Problem(maximize=1e-9 * heaviside(x - 0.9)).solve("idsa-pip").objective == 1e-9
+
+
 def test_an_empty_polyhedron_is_infeasible():
     x = Variable(lower=0, upper=1)
     assert Problem(maximize=heaviside(x), subject_to=[x >= 2]).solve("pip").status == "infeasible"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -52,14 +52,16 @@ class ClassifierModel(Model):
         # Whether a change of prediction from one class to another concerns a floor.
         self.matters = (floored[:, None] | floored) & ~np.eye(self.n_classes, dtype=bool)
 
-    def with_floors(self, floors: Floors) -> Self:
+    def changed(self, **changes: Any) -> Self:
+        """A copy on the same data, with other floors, τ or margin."""
         other = copy.copy(self)
         vars(other).pop("form", None)
-        other._set_floors(floors)
+        vars(other).update(changes)
+        other._set_floors(other.floors)
         return other
 
     def unconstrained(self) -> Self:
-        return self.with_floors(Floors({}, {}))
+        return self.changed(floors=Floors({}, {}))
 
     @cached_property
     def columns(self) -> Floats:

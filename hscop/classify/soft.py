@@ -16,7 +16,7 @@ class SoftPlanes(Surrogate):
     def __init__(self, model: ClassifierModel, rng: np.random.Generator) -> None:
         self.radius, self.upper = model.tau, np.full(model.width, model.tau)
         self.lower, self.rng = -self.upper, rng
-        self.class_weights = np.exp(rng.choice([0, 0, 0.4]) * rng.standard_normal(model.n_classes))
+        self.class_weights = np.exp(rng.choice([0, 0.4]) * rng.standard_normal(model.n_classes))
         self._even, self._columns = np.ones(model.n_classes), model.columns32
         self._shake, self._calls = 0.9 * rng.random() ** 2, 0
 

@@ -13,6 +13,7 @@ from hscop.methods.run import Run
 from hscop.mip import highs
 from hscop.mip.model import Limits
 from hscop.mip.partial import partial_ip
+from hscop.modeling.bounds import lowest
 from hscop.modeling.form import Pieces, StandardForm
 from hscop.theory.approximation import approximate
 
@@ -58,6 +59,9 @@ class GeneralModel(Model):
     def start(self, run: Run) -> Floats:
         """The middle of the bounds, or some point of P if that is not one."""
         form = self.form
+        most = form.weights.maximum(0).sum(axis=1) + form.constant
+        if (most - lowest(-form.linear, form.lower, form.upper, form))[1:].min(initial=0) < -1e-6:
+            run.bound = -np.inf  # a constraint fails even with every step in its favour
         bounded = np.isfinite(form.lower) & np.isfinite(form.upper)
         middle = self.extract(
             np.where(bounded, form.lower, 0) / 2 + np.where(bounded, form.upper, 0) / 2

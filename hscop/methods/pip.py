@@ -28,7 +28,7 @@ def progressive(run: Run, problem: Subproblem, at: Evaluation) -> Outcome:
         box = trust_region(form, at, free, settings.trust) if settings.trust else None
         seconds = settings.subproblem_seconds or max(run.seconds_left / 3, 0.25)
         found = solve_partial(run, problem, at, free, run.limits(seconds, settings.node_limit), box)
-        if problem.gains(found.at, at):
+        if problem.gains(found.at, at, run.model.units[0]):
             stalls = 0
         else:
             stalls += 1

@@ -7,6 +7,7 @@ import contextlib
 import numpy as np
 
 from hscop.methods.run import OutOfTimeError, Run
+from hscop.mip.model import Mip
 from hscop.mip.partial import partial_ip
 from hscop.mip.solvers import solve_mip
 from hscop.theory.approximation import approximate
@@ -27,9 +28,22 @@ def prove(run: Run) -> None:
     nodes = 100 * settings.node_limit if settings.node_limit and run.deadline is None else None
     with contextlib.suppress(OutOfTimeError):
         ip = partial_ip(relaxed, free, None if at.residual else at, tick=run.tick)
+        if not _in_range(ip.mip):
+            return
         solution = solve_mip(ip.mip, run.solver, run.limits(settings.subproblem_seconds, nodes))
         if solution.status == "interrupted":
             raise KeyboardInterrupt
         bound = -np.inf if solution.status == "infeasible" else solution.bound
         if run.best.residual or bound >= run.best.objective - 1e-6:  # else the solver is wrong
             run.bound = min(run.bound, bound)
+
+
+def _in_range(mip: Mip) -> bool:
+    """Whether a solver sees this very model: it drops tiny coefficients, even where they matter."""
+    reach = np.maximum(np.abs(mip.lower), np.abs(mip.upper))
+    sizes, costs = np.abs(mip.matrix.data), np.abs(mip.cost) / (np.abs(mip.cost).max() or 1)
+    lost, free = (sizes > 0) & (sizes < 1e-8), (costs > 0) & (costs < 1e-6)
+    effects = np.concatenate(
+        [sizes[lost] * reach[mip.matrix.indices[lost]], costs[free] * reach[free]]
+    )
+    return bool(effects.max(initial=0) < 1e-6 and sizes.max(initial=0) < 1e8)

@@ -61,6 +61,8 @@ class Settings:
         The solver's threads.
     solver_options : dict
         Options for each solver by its name, such as `{"gurobi": {"MIPFocus": 1}}`.
+    effort : float
+        Multiplies the fixed amount of work that `auto` does when there is no time limit.
     stages : sequence of {"starts", "line-search", "pip"}
         The parts of `auto` to run.
     """
@@ -88,6 +90,7 @@ class Settings:
     start_seconds: float = 0.0
     threads: int = 1
     solver_options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    effort: float = 1.0
     stages: Sequence[str] = STAGES
 
     def __post_init__(self) -> None:
@@ -98,7 +101,8 @@ class Settings:
                 if name not in unset:
                     test(name, getattr(self, name), *limits, **how)
 
-        check("epsilon penalty trust big_m subproblem_seconds stall_seconds", number, above=True)
+        check("epsilon penalty trust big_m effort", number, above=True)
+        check("subproblem_seconds stall_seconds", number, above=True)
         check("step_tolerance rho delta start_seconds", number)
         check("band band_step band_max", number, 0, 1, above=True)
         check("band_min", number, 0, self.band_max)

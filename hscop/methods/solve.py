@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -59,14 +61,13 @@ def solve(
     limit = None if time_limit is None else number("time_limit", time_limit, above=True)
     settings = resolve(settings, lambda: model.paper_settings(method))
     rng, jobs = generator(random_state), _jobs(n_jobs)
-    if not model.provable or (method == "auto" and not is_small(model)):
+    if method == "auto" and not is_small(model):
         model.compile()
     run = Run(model, settings, solver, rng, n_jobs=jobs)
     run.deadline = None if limit is None else run.began + limit
     run.bar = ProgressBar(limit, sign) if progress else None
     try:
-        # The products here are small: BLAS threads would cost time and make runs differ.
-        with ThreadpoolController().limit(limits=1):
+        with one_thread():
             status = _run(run, method, start)
     except UnboundedError:
         status = "unbounded"
@@ -88,6 +89,18 @@ def solve(
         iterates=np.array(run.iterates)[order],
         seconds=time.time() - run.began,
     )
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """The products here are small: BLAS threads would cost time and make runs differ."""
+    return _libraries().limit(limits=1)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be found)
+
+    return ThreadpoolController()
 
 
 def _run(run: Run, method: str, start: Floats | None) -> str:

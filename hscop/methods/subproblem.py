@@ -16,8 +16,8 @@ from hscop.mip.proximal import Proximal, solve_proximal
 from hscop.mip.solvers import solve_mip
 from hscop.modeling.form import Evaluation, StandardForm
 
-GAIN = 1e-7
-"""The smallest rise in the objective that counts as one."""
+GAIN = 1e-6
+"""The smallest rise in the objective that counts as one, relative to a typical step."""
 
 
 class UnboundedError(Exception):
@@ -39,16 +39,15 @@ class Subproblem:
     def rank(self, at: Evaluation) -> tuple[float, float]:
         return -round(at.residual, 9), self.value(at)
 
-    def gains(self, new: Evaluation, old: Evaluation) -> bool:
+    def gains(self, new: Evaluation, old: Evaluation, unit: float) -> bool:
         nearness, value = self.rank(old)
-        return self.rank(new) > (nearness, value + GAIN)
+        return self.rank(new) > (nearness, value + GAIN * min(unit, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     at: Evaluation
     status: Status
-    bound: float = np.inf
 
 
 def solve_full(run: Run, problem: Subproblem, at: Evaluation) -> Outcome:
@@ -92,29 +91,34 @@ def solve_partial(
     def solve(mip: Mip) -> Solution:
         return solve_mip(mip, run.solver, limits, consider if free.all() else None)
 
-    def attempt(mip: Mip) -> Solution:
-        solution = solve_proximal(mip, problem.proximal, solve) if problem.proximal else solve(mip)
+    def take(solution: Solution) -> Solution:
         if solution.x is not None:
             consider(solution.x)
         if solution.status == "interrupted":
             raise KeyboardInterrupt
         return solution
 
-    rows = len(run.history)
-    solution = attempt(ip.mip)
-    finished = solution.status in ("optimal", "unbounded")
-    if penalty and finished and best.residual and (free.all() or best.residual < 1e-3):
-        # No finite λ is exact: a tiny residual can buy a whole step. So ask for γ = 0.
-        upper = np.append(ip.mip.upper[:-1], 0.0)
-        ip = replace(ip, mip=replace(ip.mip, upper=upper, start=None))
-        solution = attempt(ip.mip)
-    elif penalty and solution.status == "unbounded":
-        return solve_partial(run, problem, best, free, limits, box)
+    rows, proximal = len(run.history), problem.proximal
+    solution = take(solve_proximal(ip.mip, proximal, solve) if proximal else solve(ip.mip))
+    if penalty and _penalty_failed(solution, len(ip.mip.cost) - 1, at.residual, bool(free.all())):
+        cost = np.append(np.zeros(len(ip.mip.cost) - 1), -1.0)
+        solution = take(solve(replace(ip.mip, cost=cost)))
+        if not best.residual:
+            return solve_partial(run, problem, best, free, limits, box)
     if solution.status == "unbounded":
         raise UnboundedError
     if len(run.history) == rows:
         run.record(run.model.evaluate(run.model.extract(best.x)), problem.stage, **about)
-    return Outcome(best, solution.status, solution.bound)
+    return Outcome(best, solution.status)
+
+
+def _penalty_failed(solution: Solution, column: int, before: float, full: bool) -> bool:
+    """Whether the residual has to be minimised alone. No finite λ is exact: a tiny residual can
+    buy a whole step, and a steep objective can outbid it."""
+    if solution.status != "optimal" or solution.x is None:
+        return solution.status == "unbounded"
+    gamma = solution.x[column]
+    return bool(gamma > 1e-9 and (full or gamma < 1e-3 or gamma > before + 1e-6))
 
 
 def _settle(run: Run, form: StandardForm, ip: PartialIP, x: Floats) -> Evaluation:

@@ -15,6 +15,7 @@ import subprocess
 import sys
 import threading
 import weakref
+from dataclasses import replace
 from importlib import import_module
 from typing import IO, Any
 
@@ -51,6 +52,11 @@ def solve_mip(mip: Mip, solver: str, limits: Limits, report: Report | None = Non
     """Solve `mip`, calling `report` with each better point. Ctrl-C gives status "interrupted"."""
     if limits.seconds <= 0:
         return Solution("time_limit")
+    size = abs(mip.cost).max()
+    if 0 < size < 1e-5:  # solvers take such costs for 0
+        scaled = replace(mip, cost=mip.cost / size, constant=mip.constant / size)
+        solution = solve_mip(scaled, solver, limits, report)
+        return replace(solution, bound=solution.bound * size)
     child: _Child | None = getattr(_local, "child", None)
     if child is None or not child.usable:
         child = _local.child = _Child()
@@ -71,7 +77,7 @@ def solve_mip(mip: Mip, solver: str, limits: Limits, report: Report | None = Non
             if isinstance(message, Solution):
                 return message
             best = message
-            if report is not None and child.replies.empty():
+            if report is not None and (limits.deadline is None or child.replies.empty()):
                 report(best)
         return Solution("time_limit", best)
     except KeyboardInterrupt:

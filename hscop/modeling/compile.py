@@ -92,4 +92,7 @@ def _bounded(form: StandardForm, blocks: list[Block]) -> StandardForm:
                 f"Entry {index - starts[which]} of variable {name} is inside a step and has no "
                 f"{side} bound, which big-M needs. Pass {side}= to Variable."
             )
-    return replace(form, lower=lower, upper=upper)
+    lower = np.where(form.integer, np.ceil(lower - 1e-7), lower)
+    upper = np.where(form.integer, np.floor(upper + 1e-7), upper)
+    # Where no integer lies between them, the rows of P already exclude whichever is kept.
+    return replace(form, lower=lower, upper=np.maximum(lower, upper))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints
-from hscop._checks import whole
+from hscop._checks import flag, whole
 
 _serial = itertools.count()
 
@@ -84,7 +84,8 @@ class Expression:
 
     def mean(self, axis: int | None = None) -> Expression:
         """The mean of all entries, or along one axis."""
-        return self.sum(axis) / (self.size if axis is None else self.shape[axis])
+        total = self.sum(axis)
+        return total / (self.size / total.size)
 
     def __getitem__(self, key: Any) -> Expression:
         return self._gather(self._positions()[key])
@@ -96,6 +97,14 @@ class Expression:
         box = np.empty((), object)
         box[()] = self
         return box
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        name = function.__name__
+        if name in ("shape", "ndim", "size"):
+            return getattr(self, name)
+        if name in ("sum", "mean"):
+            return getattr(self, name)(*args[1:], **kwargs)
+        raise TypeError(f"numpy.{name} does not take an expression. Use its operators, such as @.")
 
     def __len__(self) -> int:
         return len(self._constant)
@@ -180,7 +189,8 @@ class Expression:
 
     def __gt__(self, other: Any) -> Constraint:
         raise ValueError(
-            "A constraint takes <=, >= or ==. For e > 0, write heaviside(e, strict=True) >= 1."
+            "A constraint takes <=, >= or ==. For e > 0, write heaviside(e, strict=True) >= 1. "
+            "For max and min, use maximum and minimum."
         )
 
     __lt__ = __gt__
@@ -240,7 +250,7 @@ class Variable(Expression):
     ) -> None:
         shape = tuple(whole("shape", n) for n in (shape if isinstance(shape, tuple) else (shape,)))
         low, high = _bound("lower", lower, -np.inf, shape), _bound("upper", upper, np.inf, shape)
-        if integer:
+        if flag("integer", integer):
             low, high = np.ceil(low), np.floor(high)
         if (low > high).any():
             raise ValueError(
@@ -352,4 +362,8 @@ def _bound(name: str, value: Any, default: float, shape: tuple[int, ...]) -> Flo
         raise ValueError(f"{name} must be a number or an array that fits shape {shape}.") from None
     if np.isnan(bound).any() or (bound == -default).any():
         raise ValueError(f"{name} contains NaN or {-default}.")
+    if (np.abs(bound[np.isfinite(bound)]) > 1e15).any():
+        raise ValueError(
+            f"{name} is beyond the ±1e15 that solvers handle. For no bound, pass None."
+        )
     return bound.reshape(math.prod(shape)).copy()

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, boundaries, owners, pairs
+from hscop._checks import flag
 from hscop.modeling.convex import Convex, check_pieces, difference, larger
 from hscop.modeling.expression import (
     Atom,
@@ -43,7 +44,9 @@ def heaviside(inner: Any, strict: bool = False) -> Expression:
     """
     inner = _piecewise_affine(inner, "heaviside")
     f, g = difference(inner)
-    return of_atom(Steps(f, Convex(g.pieces, g.counts, g.strict | bool(strict))), inner.shape)
+    return of_atom(
+        Steps(f, Convex(g.pieces, g.counts, g.strict | flag("strict", strict))), inner.shape
+    )
 
 
 def maximum(*operands: Any, axis: int | None = None) -> Expression:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pooch
 from numpy.typing import NDArray
+from platformdirs import user_cache_dir
 
 from hscop._paths import DATA
 from hscop.studies.catalogue import CATALOGUE, Entry
@@ -77,7 +77,7 @@ def is_present(study: str, name: str) -> bool:
 
 def download_folder() -> Path:
     """The folder that `HSCOP_DATA` names, or else the user's cache."""
-    return Path(os.environ.get("HSCOP_DATA") or pooch.os_cache("hscop")).expanduser()
+    return Path(os.environ.get("HSCOP_DATA") or user_cache_dir("hscop")).expanduser()
 
 
 def fetch(source: str = SOURCE) -> list[Path]:
@@ -93,6 +93,8 @@ def fetch(source: str = SOURCE) -> list[Path]:
 
 
 def _download(entry: Entry, source: str) -> None:
+    import pooch  # importing it in a notebook prints a warning about progress bars
+
     url = f"{source.rstrip('/')}/{entry.file}"
     try:
         pooch.retrieve(url, f"sha256:{entry.sha256}", entry.file, download_folder())

@@ -92,6 +92,9 @@ def test_a_dataframe_is_a_matrix():
         (lambda x: Variable(2, lower=1, upper=0), "between lower and upper"),
         (lambda x: Variable(2, lower=np.nan), "lower contains NaN"),
         (lambda x: Variable(2, upper=[1, 2, 3]), "upper must be"),
+        (lambda x: Variable(2, integer=[False, True]), "integer must be True or False"),
+        (lambda x: Variable(upper=1e20), "upper is beyond"),
+        (lambda x: Problem(maximize=x[0], subject_to=x), r"subject_to\[0\] must compare"),
         (lambda x: Variable(0), "shape must be"),
         (lambda x: heaviside(abs(Variable(60)).sum() - 1), "multiply past the limit of 10,000"),
         (
@@ -108,3 +111,10 @@ def test_bad_input_names_its_cause(make, message):
 def test_a_chained_comparison_is_refused():
     with pytest.raises(TypeError, match="two constraints"):
         _ = 0 <= Variable() <= 1
+
+
+def test_numpy_functions_work_or_refuse():
+    w = Variable((3, 2))
+    assert (np.sum(w, axis=0).shape, np.mean(w).shape) == ((2,), ())
+    with pytest.raises(TypeError, match=r"numpy\.dot does not take"):
+        np.dot([1.0, 2.0], w[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,62 @@ from hscop._arrays import Floats, Ints
 from hscop.classify.estimator import FloorClassifier, in_user_units
 from hscop.classify.floors import Floors
 from hscop.classify.score.model import ScoreModel
+from hscop.classify.score.regularised import logistic_planes, meet_floors, with_room_for
+from hscop.methods.settings import Settings
+from hscop.methods.solve import Solved
 
 
 class ScoreClassifier(FloorClassifier):
-    """A linear score for each class, with floors on precision and recall: problem (39)."""
+    """A linear score for each class, with floors on precision and recall: problem (39).
+
+    Parameters
+    ----------
+    min_precision, min_recall : dict or float, optional
+        Floors by class label, or one number for every class. A class with a precision floor must
+        also be predicted rightly at least once.
+    confidence : float, optional
+        Hold out a third of the rows, and accept only a model whose floors they show at this
+        confidence, such as 0.9. Without it the floors hold on the training rows alone.
+    tau : float, optional
+        The bound on each class's ℓ₁ norm and on its offset; the paper's study has 10. Given a
+        number, `fit` solves (39). By default it aims at new rows instead: it fits a logistic
+        regression with a cross-validated penalty, takes τ from that, and moves the offsets to meet
+        the floors. It then solves (39) only if that costs much accuracy, or `method` is not "auto".
+    margin : float
+        By how much a row must be right to count in the objective.
+    standardize : bool
+        Apply `tau` to standardised features. The fitted arrays are in the units of X either way.
+    method, solver, time_limit, random_state, settings, n_jobs, progress
+        As in `Problem.solve`.
+    on_infeasible : {"raise", "warn"}
+        Raise `InfeasibleError` if no model meets the floors, or warn and keep the closest one.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray
+        A row of weights and an offset for each class. The lowest class wins a tie.
+    classes_ : ndarray
+        The labels, sorted.
+    report_ : DataFrame
+        Each class's precision and recall on the rows given to `fit`, beside its floors.
+    bounds_ : DataFrame or None
+        With `confidence`, each floor's counts on the held-out rows and its lower bound.
+    feasible_ : bool
+        Whether the floors are met, and shown if `confidence` is given.
+    objective_ : float
+        The share of the rows that are right by the margin.
+    tau_ : float
+        The bound that was used.
+    status_, history_
+        As in `Result`.
+    """
 
     def __init__(
         self,
         *,
         min_precision: Any = None,
         min_recall: Any = None,
+        confidence: float | None = None,
         tau: float | None = None,
         margin: float = 1.0,
         standardize: bool = True,
@@ -33,6 +80,7 @@ class ScoreClassifier(FloorClassifier):
         progress: bool = False,
     ) -> None:
         self.min_precision, self.min_recall = min_precision, min_recall
+        self.confidence = confidence
         self.tau, self.margin, self.standardize = tau, margin, standardize
         self.method, self.solver, self.time_limit = method, solver, time_limit
         self.on_infeasible, self.random_state = on_infeasible, random_state
@@ -45,6 +93,22 @@ class ScoreClassifier(FloorClassifier):
 
     def _model(self, X: Floats, y: Ints, floors: Floors) -> ScoreModel:
         return ScoreModel(X, y, len(self.classes_), floors, self.tau or 10.0, self.margin)
+
+    def _solve(
+        self,
+        model: ScoreModel,
+        run: Callable[..., Solved],
+        settings: Settings,
+        seconds: float,
+        rng: np.random.Generator,
+    ) -> tuple[ScoreModel, Solved]:
+        if self.tau is not None or self.settings == "paper":
+            return model, run(model)
+        planes = logistic_planes(model, seconds / 2, rng)
+        model = with_room_for(model, planes)
+        if self.method != "auto":
+            return model, run(model)
+        return model, meet_floors(model, planes, run, settings)
 
     def _adopt(self, model: ScoreModel, x: Floats, centre: Floats, scale: Floats) -> None:
         self.coef_, self.intercept_ = in_user_units(model.planes(x), centre, scale)

@@ -27,10 +27,11 @@ class SoftTree(SoftPlanes):
     def __init__(self, model: TreeModel, rng: np.random.Generator, parent: Point | None) -> None:
         super().__init__(model, rng)
         self.model = model
+        self.class_weights **= 2  # which classes get a leaf matters more here than for scores
         self.class_weights *= (model.sizes.mean() / model.sizes) ** rng.choice([0.0, 0.5, 1.0])
         self.stride, self.steps = log_uniform(rng, 0.04, 0.2), int(log_uniform(rng, 150, 500))
         self.priced_from, self._won_side = rng.choice([0.0, 0.3, 0.6]), rng.uniform(WON_SIDE, 0.6)
-        # Left to themselves the leaves take the large classes, so some starts hold others for a time.
+        # Left to themselves the leaves take the large classes, so some starts hold others.
         self._held_until = rng.choice([0.0, rng.uniform(0.3, 0.8)])
         odds = np.log(model.sizes) * rng.random() + rng.gumbel(
             size=(model.splits + 1, model.n_classes)

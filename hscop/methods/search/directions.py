@@ -29,7 +29,7 @@ def random_directions(
     room = np.minimum(-part.lower, part.upper)
     for centre, radius in zip(part.centres, part.radii, strict=True):
         p, slack = len(centre), max(radius - np.abs(centre).sum(), 0.0)
-        face = np.sign(centre) / (slack + 0.02 * typical[:p].mean())
+        face = np.sign(centre) / (slack + 0.02 * typical[:p].sum() / max(p, 1))
         metric[:p, :p] += face[:, None] * face
         room[:p] = np.minimum(room[:p], np.abs(centre) + slack / 2)
     touched = np.zeros((0, n))

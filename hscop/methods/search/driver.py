@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from operator import attrgetter
 
@@ -14,7 +15,7 @@ from hscop.methods.run import Run
 from hscop.methods.search.line import anneal, merit
 from hscop.methods.search.smooth import sharpen
 
-STARTS, VISITS = 24, 300
+STARTS, VISITS = 24, 150
 """The fixed amount of work with no time limit: smooth starts, and slices in the last annealing."""
 
 _POOL = 8
@@ -54,6 +55,13 @@ def _search_elsewhere(run: Run, start: Floats) -> list[tuple[Floats, str, float]
     return [(x, stage, run.began + seconds) for x, (stage, *_, seconds) in rows]
 
 
+def _work(run: Run, amount: int) -> int:
+    """One process's part of a fixed amount of work. Small problems need less."""
+    return math.ceil(
+        amount * run.settings.effort * min(1, 0.2 + run.model.terms / 400) / run.n_jobs
+    )
+
+
 def _search(run: Run) -> None:
     starts, lines = "starts" in run.settings.stages, "line-search" in run.settings.stages
     pool = [run.best]
@@ -65,13 +73,13 @@ def _search(run: Run) -> None:
             break
         with run.share(1 / 3 if point else 1):
             hot = 0.15 if starts else 0.5
-            anneal(run, point or run.best, hot, VISITS // run.n_jobs, fill=True)
+            anneal(run, point or run.best, hot, _work(run, VISITS), fill=True)
 
 
 def _starts(run: Run, quench: bool) -> list[Point]:
     """Fresh starts at first, then mostly disturbed copies of the best ones, which they replace."""
     pool, rng = [run.best], run.rng
-    for progress in run.pace(-(-STARTS // run.n_jobs), fill=True):
+    for progress in run.pace(_work(run, STARTS), fill=True):
         if run.proven:
             break
         fresh = progress < 0.2 or rng.random() < 0.2

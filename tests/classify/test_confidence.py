@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from scipy.stats import binomtest, norm
+
+from hscop import InfeasibleError, ScoreClassifier, TreeClassifier
+from hscop.classify.confidence import lower_bound, set_aside
+
+
+def sample(rows, seed, gap=2.0):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(2, size=rows)
+    return (gap * y + rng.normal(size=rows))[:, None], y
+
+
+def true_precision(model, gap=2.0):
+    """Of class 1, for a score model on the one feature of `sample`."""
+    cut = -np.diff(model.intercept_)[0] / np.diff(model.coef_[:, 0])[0]
+    return norm.sf(cut - gap) / (norm.sf(cut - gap) + norm.sf(cut))
+
+
+@pytest.mark.parametrize(("right", "rows"), [(0, 5), (7, 10), (22, 22), (950, 1000)])
+def test_the_bound_is_the_exact_binomial_one(right, rows):
+    exact = binomtest(right, rows, alternative="greater").proportion_ci(0.9).low
+    assert lower_bound(right, rows, 0.9) == pytest.approx(exact)
+
+
+def test_floors_hold_on_new_rows_only_with_confidence():
+    missed = {None: [], 0.9: []}
+    for seed in range(20):
+        for confidence, misses in missed.items():
+            model = ScoreClassifier(
+                min_precision={1: 0.9}, confidence=confidence, random_state=seed
+            )
+            try:
+                misses.append(true_precision(model.fit(*sample(900, seed))) < 0.9)
+            except InfeasibleError:
+                continue
+    assert len(missed[0.9]) >= 15
+    assert sum(missed[0.9]) <= 3 < sum(missed[None])
+
+
+@pytest.mark.parametrize("kind", [ScoreClassifier, TreeClassifier])
+def test_the_bounds_come_from_rows_that_the_fit_never_saw(kind):
+    X, y = sample(900, 0, gap=3)
+    labels, settings = np.array(["low", "high"])[y], {"effort": 0.1, "stages": ["starts"]}
+    model = kind(min_precision=0.85, min_recall={"high": 0.5}, confidence=0.9, settings=settings)
+    bounds = model.fit(X, labels).bounds_
+    assert bounds[["class", "measure"]].to_numpy().tolist() == [
+        ["high", "precision"], ["low", "precision"], ["high", "recall"],
+    ]  # fmt: skip
+    assert (bounds["bound"] >= bounds["floor"]).all()
+    held, _ = set_aside(y, np.random.default_rng(0))
+    called = held & (model.predict(X) == "high")
+    assert bounds.loc[0, ["right", "rows"]].tolist() == [y[called].sum(), called.sum()]
+
+
+def test_too_few_rows_are_reported_with_an_estimate_that_is_enough():
+    model = ScoreClassifier(min_precision={1: 0.95}, confidence=0.9)
+    with pytest.raises(
+        InfeasibleError, match=r"precision 0\.95 of class 1.*about [\d,]+ rows"
+    ) as error:
+        model.fit(*sample(60, 0, gap=12))
+    needed = int(str(error.value).split("about ")[1].split()[0].replace(",", ""))
+    assert 150 < needed < 500
+    assert model.fit(*sample(2 * needed, 0, gap=12)).feasible_
+    with pytest.warns(UserWarning, match="no number of rows"):
+        model.set_params(min_precision=1.0, on_infeasible="warn").fit(*sample(60, 0, gap=12))
+    assert not model.feasible_
+
+
+def test_a_row_that_goes_back_counts_as_an_error():
+    y = np.array([0] * 29 + [1])
+    draws = [set_aside(y, np.random.default_rng(seed)) for seed in range(20)]
+    assert all(not held[-1] and held.sum() + returned == 10 for held, returned in draws)
+    assert any(returned for _, returned in draws)
+
+
+@pytest.mark.parametrize("confidence", [0.1, 1, 90, "high"])
+def test_a_bad_confidence_is_named(confidence):
+    with pytest.raises(ValueError, match="confidence must be"):
+        ScoreClassifier(min_precision=0.9, confidence=confidence).fit(*sample(30, 0))
