@@ -5,13 +5,17 @@ INSTALLED := .venv/.installed
 # The tests run in two processes, so each keeps its linear algebra to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: book test lint clean
+.PHONY: book test bench lint clean
 
 book: $(INSTALLED)
 	$(BIN)/hscop book --out _build/html
 
 test: lint
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist loadgroup
+
+# About an hour. `make bench PARTS="limits scale"` runs some parts; `--help` as PARTS lists them.
+bench: $(INSTALLED)
+	$(ONE_THREAD) $(BIN)/python -m benchmarks $(PARTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from hscop._arrays import Floats, Mask
 from hscop.methods.run import Run
 from hscop.methods.subproblem import Outcome, Subproblem, solve_full, solve_partial
-from hscop.modeling.form import Evaluation, StandardForm
+from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
 
 
 def progressive(run: Run, problem: Subproblem, at: Evaluation) -> Outcome:
@@ -19,21 +21,28 @@ def progressive(run: Run, problem: Subproblem, at: Evaluation) -> Outcome:
         if run.expired:
             return Outcome(at, "time_limit")
         fraction = min(max(fraction, settings.band_min), settings.band_max)
-        if settings.band is None:
-            free = nearest_band(at, fraction, run.rng)
-        else:
+        held = at
+        if settings.band is not None:
             free = quantile_band(form, at, fraction, run.rng)
+        else:
+            if stalls != 1:  # once in a while the idle terms get their chance to matter
+                held = without_idle_terms(form, at)
+            free = nearest_band(held, fraction, run.rng)
         if free.all():  # no later round could do better
             return solve_full(run, problem, at)
         box = trust_region(form, at, free, settings.trust) if settings.trust else None
-        seconds = settings.subproblem_seconds or max(run.seconds_left / 3, 0.25)
-        found = solve_partial(run, problem, at, free, run.limits(seconds, settings.node_limit), box)
+        seconds = settings.subproblem_seconds or max(run.seconds_left / 2, 0.25)
+        found = solve_partial(
+            run, problem, held, free, run.limits(seconds, settings.node_limit), box
+        )
         if problem.gains(found.at, at, run.model.units[0]):
             stalls = 0
         else:
             stalls += 1
-            fraction += settings.band_step or fraction / 2
-        at = found.at
+            # A band that the solver cannot finish is too wide already.
+            factor = 0.5 if found.status == "time_limit" else 1.5
+            fraction = fraction + settings.band_step if settings.band_step else fraction * factor
+        at = at if found.at is held else found.at
         if stalls == settings.max_stalls or run.proven:
             break
     return Outcome(at, "time_limit" if run.expired else "optimal")
@@ -61,7 +70,21 @@ def nearest_band(at: Evaluation, r: float, rng: np.random.Generator) -> Mask:
     if count < terms:
         distance = np.abs(at.inner) * (1 + 1e-6 * rng.random(terms)) + 1e-6 * rng.random(terms)
         free[np.argpartition(distance, count)[count:]] = False
+        free &= np.isfinite(distance)
     return free
+
+
+def without_idle_terms(form: StandardForm, at: Evaluation) -> Evaluation:
+    """The incumbent, with the terms that no row needs counted as off, and as far from switching.
+
+    A constraint needs none of its terms if it would hold with all of them off. In a tree, that
+    frees every row of the data from the leaves whose class is of no concern to it.
+    """
+    needy = at.rows < form.weights @ at.steps.astype(float)
+    needy |= at.rows <= TOLERANCE
+    needy[0] = True
+    idle = needy @ form.weights == 0
+    return replace(at, inner=np.where(idle, -np.inf, at.inner), steps=at.steps & ~idle)
 
 
 def trust_region(

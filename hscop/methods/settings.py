@@ -40,7 +40,8 @@ class Settings:
     binaries : int
         The size of the first band, when `band` is not given.
     band_step : float, optional
-        How much the fraction grows after a round with no gain (r_Δ). By default it grows by half.
+        How much the fraction grows after a round with no gain (r_Δ). By default it grows by half,
+        or is halved if the solver ran out of time.
     band_min, band_max : float
         The range that the fraction is kept in.
     max_rounds, max_stalls : int
@@ -81,8 +82,8 @@ class Settings:
     band_min: float = 0.0
     band_max: float = 1.0
     max_rounds: int = 100
-    max_stalls: int = 4
-    trust: float | None = 4.0
+    max_stalls: int = 8
+    trust: float | None = 3.0
     big_m: float | None = None
     subproblem_seconds: float | None = None
     stall_seconds: float | None = None

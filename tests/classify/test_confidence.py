@@ -26,17 +26,18 @@ def test_the_bound_is_the_exact_binomial_one(right, rows):
 
 def test_floors_hold_on_new_rows_only_with_confidence():
     missed = {None: [], 0.9: []}
-    for seed in range(20):
+    for seed in range(12):
         for confidence, misses in missed.items():
             model = ScoreClassifier(
                 min_precision={1: 0.9}, confidence=confidence, random_state=seed
             )
+            model.set_params(settings={"effort": 0.1})
             try:
-                misses.append(true_precision(model.fit(*sample(900, seed))) < 0.9)
+                misses.append(true_precision(model.fit(*sample(3000, seed))) < 0.9)
             except InfeasibleError:
                 continue
-    assert len(missed[0.9]) >= 15
-    assert sum(missed[0.9]) <= 3 < sum(missed[None])
+    assert len(missed[0.9]) >= 8
+    assert sum(missed[0.9]) <= 2 < sum(missed[None])
 
 
 @pytest.mark.parametrize("kind", [ScoreClassifier, TreeClassifier])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import pickle
 from dataclasses import replace
 from operator import attrgetter
 
@@ -34,7 +35,10 @@ def search(run: Run) -> None:
         copies = [
             replace(run, rng=r, bar=None, history=[], iterates=[]) for r in run.rng.spawn(others)
         ]
-        futures = [pool.submit(_search_elsewhere, copy, run.best.x) for copy in copies]
+        # Pickled here, because the pool would do it while this process is changing the model.
+        futures = [
+            pool.submit(_search_elsewhere, pickle.dumps(copy), run.best.x) for copy in copies
+        ]
         _search(run)
         for future in futures if not run.proven else ():
             patience = None if run.deadline is None else max(run.seconds_left, 0) + 0.3
@@ -46,7 +50,8 @@ def search(run: Run) -> None:
         pool.shutdown(wait=False, kill_workers=True)
 
 
-def _search_elsewhere(run: Run, start: Floats) -> list[tuple[Floats, str, float]]:
+def _search_elsewhere(pickled: bytes, start: Floats) -> list[tuple[Floats, str, float]]:
+    run: Run = pickle.loads(pickled)
     run.model.compile()
     run.record(run.model.evaluate(start), "start")
     with threadpool_limits(1):

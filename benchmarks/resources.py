@@ -1,0 +1,136 @@
+"""Time and memory: limits, scale, and first use."""
+
+from __future__ import annotations
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import hscop
+from benchmarks.common import instances, mixed_signs, table, timed, waveform
+from hscop.classify.floors import Floors
+from hscop.classify.tree.model import TreeModel
+from hscop.methods.solve import METHODS
+from hscop.mip.partial import partial_ip
+from hscop.theory.approximation import approximate
+
+KINDS = {"score": hscop.ScoreClassifier, "tree": hscop.TreeClassifier}
+FLOORS = {"min_precision": {0: 0.9}, "on_infeasible": "warn"}
+
+
+def peak_megabytes() -> float:
+    """Of this process and its solver, which is counted only once it has ended."""
+    from hscop.mip import solvers
+
+    if child := getattr(solvers._local, "child", None):
+        child.stop()
+    unit = 1 if sys.platform == "darwin" else 1024
+    who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    return sum(resource.getrusage(one).ru_maxrss for one in who) * unit / 2**20
+
+
+def limit_run(model: str, rows: int, method: str, limit: float) -> list[dict[str, Any]]:
+    row = {"model": model, "rows": rows, "method": method, "time_limit": limit, "refused": False}
+    problem, data = mixed_signs(rows) if model == "general" else None, waveform(rows)
+    began = time.perf_counter()
+    try:
+        if problem:
+            problem.solve(method, time_limit=limit)
+        else:
+            KINDS[model](method=method, time_limit=limit, **FLOORS).fit(*data)
+    except ValueError as error:
+        if "over the limit" not in str(error):
+            raise
+        row["refused"] = True
+    return [row | {"seconds": time.perf_counter() - began}]
+
+
+def limits(jobs: int) -> pd.DataFrame:
+    """Every method on every kind of model at three sizes, with a limit of one second."""
+    sizes, models = (500, 5000, 50_000), (*KINDS, "general")
+    return table(limit_run, [(m, n, f, 1.0) for m in models for n in sizes for f in METHODS], jobs)
+
+
+def scale_run(model: str, rows: int, tau: float | None, n_jobs: int) -> list[dict[str, Any]]:
+    fitted, data = KINDS[model](tau=tau, n_jobs=n_jobs, **FLOORS), waveform(rows)
+    row = {"model": model, "rows": rows, "tau": tau, "n_jobs": n_jobs}
+    row |= {"seconds": timed(lambda: fitted.fit(*data)), "megabytes": peak_megabytes()}
+    return [
+        row | {"feasible": fitted.feasible_, "test_accuracy": fitted.score(*waveform(20_000, 1))}
+    ]
+
+
+def scale(jobs: int) -> pd.DataFrame:
+    """Fits with no time limit on 21 features and 3 classes, one at a time."""
+    cases = ("score", None), ("score", 10.0), ("tree", None)
+    tasks = [(model, rows, tau, 1) for model, tau in cases for rows in (5000, 50_000)]
+    return table(scale_run, [*tasks, ("tree", 50_000, None, 2)], 1, fresh=True)
+
+
+def general_run(method: str, limit: float) -> list[dict[str, Any]]:
+    result = mixed_signs(5000).solve(method, time_limit=limit)
+    row = {"method": method, "time_limit": limit, "start": result.history["objective"].iloc[0]}
+    return [row | {"objective": result.objective, "feasible": result.feasible}]
+
+
+def general(jobs: int) -> pd.DataFrame:
+    """A `Problem` with 20 variables and 5,000 terms of mixed signs."""
+    return table(general_run, [("auto", 2), ("full-mip", 20), ("idsa-pip", 20)], jobs)
+
+
+def build_run(instance: Any) -> list[dict[str, Any]]:
+    X, y, _, _ = instance.split()
+    began = time.perf_counter()
+    floors = Floors(instance.floors, {})
+    model = TreeModel(X, y, y.max() + 1, floors, 100, 1, depth=instance.depth, max_features=None)
+    closed = approximate(model.form, 1e-5)
+    mip = partial_ip(closed, np.ones(closed.n_terms, bool)).mip
+    row = {"dataset": instance.dataset, "depth": instance.depth, "binaries": mip.integer.sum()}
+    row |= {"nonzeros": mip.matrix.nnz, "seconds": time.perf_counter() - began}
+    return [row | {"megabytes": peak_megabytes()}]
+
+
+def build(jobs: int) -> pd.DataFrame:
+    """Building the full MIP of the largest tree instance."""
+    deepest = [i for i in instances("tree") if i.depth == 4 and i.fold == 1]
+    return table(build_run, [(max(deepest, key=lambda i: len(i.split()[1])),)], 1, fresh=True)
+
+
+def first_use(jobs: int) -> pd.DataFrame:
+    """Importing and compiling, in a copy of the package that has no folder to write to."""
+    kernels = (
+        "hscop.methods.search.driver, hscop.classify.score.kernels, hscop.classify.tree.kernels"
+    )
+    steps = [
+        ("import hscop", "", "import hscop"),
+        ("import Problem", "", "from hscop import Problem"),
+        ("import both classifiers", "", "from hscop import ScoreClassifier, TreeClassifier"),
+        ("compile, first time", "import hscop.problem", f"import {kernels}"),
+        ("compile, cached", "import hscop.problem", f"import {kernels}"),
+    ]
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(folder, "hscop")
+        shutil.copytree(
+            Path(hscop.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+        )
+        for module in list(package.rglob("__init__.py")):
+            module.with_name("__pycache__").touch()  # a file here stops even root from caching
+        environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+        environment |= {"XDG_CACHE_HOME": f"{folder}/cache", "HOME": folder}
+        for step, before, code in steps:
+            script = f"from time import time\n{before}\nt = time()\n{code}\nprint(time() - t)"
+            seconds = subprocess.check_output(
+                [sys.executable, "-c", script], cwd=folder, env=environment
+            )
+            rows.append({"step": step, "seconds": float(seconds)})
+    return pd.DataFrame(rows)

@@ -1,0 +1,157 @@
+"""Reading the tables that `make bench` writes, and checking them against the project's targets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from hscop._paths import DATA
+from hscop.studies import published
+
+RECORDED = DATA / "benchmarks"
+ROUNDING = 0.0005
+"""The paper prints objectives to three decimals."""
+
+Target = tuple[str, str, bool]
+
+
+def read(part: str, folder: str | Path | None = None) -> pd.DataFrame:
+    return pd.read_csv(Path(folder or RECORDED) / f"{part}.csv")
+
+
+def beside_paper(folder: str | Path | None = None) -> pd.DataFrame:
+    """Each run of `auto`, with the authors' IDSA-PIP in the columns that end in `_paper`."""
+    theirs = pd.concat(
+        [published.results(study).assign(study=study) for study in ("score", "tree")]
+    )
+    theirs = theirs[theirs["method"] == "idsa-pip"]
+    keys = ["study", "dataset", "depth", "fold", "floors"]
+    runs = read("paper", folder).merge(theirs, on=keys, suffixes=("", "_paper"), validate="1:1")
+    runs["lead"] = runs["objective"].where(runs["feasible"]) - runs["objective_paper"]
+    return runs.assign(met=runs["lead"] >= -ROUNDING)
+
+
+def final_objectives(curves: pd.DataFrame) -> pd.DataFrame:
+    """Data sets by methods. A run that ended with a floor missed has no objective."""
+    ends = curves[curves["stage"] == "end"]
+    ends = ends.assign(objective=ends["objective"].where(ends["feasible"]))
+    table = ends.pivot(index=["study", "dataset"], columns="method", values="objective")
+    return table[ends["method"].unique()]
+
+
+def targets(folder: str | Path | None = None) -> pd.DataFrame:
+    """Each target that the tables in the folder bear on, its measurement, and if it is met."""
+    rows = []
+    for check in (
+        _first_use,
+        _build,
+        _scale,
+        _limits,
+        _general,
+        _race,
+        _paper,
+        _defaults,
+        _confidence,
+    ):
+        try:
+            rows += list(check(folder))
+        except FileNotFoundError:
+            continue
+    return pd.DataFrame(rows, columns=["target", "measured", "met"])
+
+
+def _first_use(folder: str | Path | None) -> Iterator[Target]:
+    seconds = read("first_use", folder).set_index("step")["seconds"]
+    for step, limit in seconds.index.to_series().map({"compile, first time": 10}).fillna(2).items():
+        yield f"{step}: under {limit:g} s", f"{seconds[step]:.2f} s", seconds[step] < limit
+
+
+def _build(folder: str | Path | None) -> Iterator[Target]:
+    for run in read("build", folder).itertuples():
+        yield (
+            f"full MIP of {run.dataset} at depth {run.depth}: built in 10 s and 2 GB",
+            f"{run.binaries:,} binaries, {run.seconds:.2f} s, {run.megabytes:.0f} MB",
+            run.seconds < 10 and run.megabytes < 2000,
+        )
+
+
+def _scale(folder: str | Path | None) -> Iterator[Target]:
+    runs = read("scale", folder).query("n_jobs == 1 and tau.isna()").set_index(["model", "rows"])
+    for model in runs.index.unique("model"):
+        small, large = runs.loc[model, 5000], runs.loc[model, 50_000]
+        ratio = large["seconds"] / small["seconds"]
+        yield (
+            f"default {model}, 5,000 rows: under 10 s",
+            f"{small['seconds']:.1f} s",
+            small["seconds"] < 10,
+        )
+        yield (
+            f"default {model}, 50,000 rows: at most 12 times that, under 1 GB",
+            f"{ratio:.1f} times, {large['megabytes']:.0f} MB",
+            ratio <= 12 and large["megabytes"] < 1000,
+        )
+
+
+def _limits(folder: str | Path | None) -> Iterator[Target]:
+    runs = read("limits", folder)
+    held = runs["seconds"] <= 1.1 * runs["time_limit"] + 1
+    worst = (runs["seconds"] - runs["time_limit"]).max()
+    yield (
+        "time limits hold within 10% + 1 s",
+        f"{_share(held)}; at worst {worst:.2f} s over",
+        held.all(),
+    )
+
+
+def _general(folder: str | Path | None) -> Iterator[Target]:
+    runs = read("general", folder).set_index("method")
+    reached = runs["objective"].where(runs["feasible"])
+    rival = reached.drop("auto").max()
+    measured = f"{reached['auto']:.3f} against {rival:.3f}"
+    yield (
+        "general problem: auto in 2 s beats the MIP methods in 20 s",
+        measured,
+        reached.idxmax() == "auto",
+    )
+
+
+def _race(folder: str | Path | None) -> Iterator[Target]:
+    rivals = final_objectives(read("rivals", folder))[["full-mip", "idsa-pip"]].fillna(0)
+    ahead = final_objectives(read("ablation", folder))["auto"] >= rivals.max(axis=1)
+    yield "auto in 2 s is as good as full-mip and idsa-pip in 60 s", _share(ahead), ahead.all()
+
+
+def _paper(folder: str | Path | None) -> Iterator[Target]:
+    for study, runs in beside_paper(folder).groupby("study"):
+        yield f"{study}: auto reaches the paper's IDSA-PIP", _share(runs["met"]), runs["met"].all()
+
+
+def _defaults(folder: str | Path | None) -> Iterator[Target]:
+    runs = read("defaults", folder)
+    feasible = runs.query("study == 'score' and method == 'default'")["feasible"]
+    yield "default score models meet the floors", _share(feasible), feasible.all()
+    accuracy = runs.groupby(["study", "method"])["test_accuracy"].mean()
+    for study, rival in ("score", "logistic"), ("tree", "cart"):
+        ours, theirs = accuracy[study, "default"], accuracy[study, rival]
+        yield (
+            f"default {study} beats {rival} on test rows",
+            f"{ours:.3f} against {theirs:.3f}",
+            ours > theirs,
+        )
+
+
+def _confidence(folder: str | Path | None) -> Iterator[Target]:
+    runs = read("confidence", folder).query("method == 'confidence'")
+    returned, wrong = runs["feasible"], runs["feasible"] & ~runs["holds"]
+    yield (
+        "confidence=0.9 returns a model for most data sets",
+        _share(returned),
+        returned.mean() > 0.5,
+    )
+    yield "and one that truly misses a floor for at most 10%", _share(wrong), wrong.mean() <= 0.1
+
+
+def _share(marks: pd.Series) -> str:
+    return f"{marks.sum()} of {len(marks)}"
