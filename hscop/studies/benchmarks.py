@@ -64,7 +64,7 @@ def targets(folder: str | Path | None = None) -> pd.DataFrame:
 
 def _first_use(folder: str | Path | None) -> Iterator[Target]:
     seconds = read("first_use", folder).set_index("step")["seconds"]
-    for step, limit in seconds.index.to_series().map({"compile, first time": 10}).fillna(2).items():
+    for step, limit in ("import hscop", 2), ("compile, first time", 10), ("compile, cached", 2):
         yield f"{step}: under {limit:g} s", f"{seconds[step]:.2f} s", seconds[step] < limit
 
 

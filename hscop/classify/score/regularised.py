@@ -21,6 +21,7 @@ from hscop.methods.settings import Settings
 from hscop.methods.solve import Solved
 
 _STRENGTHS = 0.01, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4  # scikit-learn's C, in the order tried
+_BEARABLE = 0.01  # floors that cost less accuracy than this are not worth a search
 _FOLDS = 3
 _SAMPLE = 5000  # the rows on which the penalty is chosen
 
@@ -81,12 +82,16 @@ def meet_floors(
     offsets = replace(offsets, status=offsets.status.replace("optimal", "converged"))
     # Each free coefficient can be expected to win about one row by chance alone.
     chance = (model.n_classes - 1) * model.width / model.terms
-    enough = not offsets.point.residual and start.tiebreak - offsets.point.tiebreak <= chance
+    cost = start.tiebreak - offsets.point.tiebreak
+    enough = not offsets.point.residual and cost <= max(chance, _BEARABLE)
     if enough or offsets.status == "interrupted":
         return offsets
     # The last few rows, which PIP would win, are noise too.
     stages = [stage for stage in settings.stages if stage != "pip"] or settings.stages
-    free = solve(model, 1.0, start=offsets.point.x, settings=replace(settings, stages=stages))
+    effort = settings.effort * min(1, _SAMPLE / model.terms) ** 0.5  # many rows, few local optima
+    free = solve(
+        model, 1.0, start=offsets.point.x, settings=replace(settings, stages=stages, effort=effort)
+    )
     nearer = free.point.residual < offsets.point.residual
     better = free.point.tiebreak > offsets.point.tiebreak + chance
     if nearer or (better and free.point.residual == offsets.point.residual):

@@ -10,7 +10,7 @@ from hscop._arrays import Floats, Ints, Mask
 from hscop.methods.search.jit import kernel
 
 
-@kernel("UniTuple(i8, 2)(f8:2, i8, i8, f8)")
+@kernel("UniTuple(i8, 2)(f8:2, i8, i8, f8)", inner=True)
 def _descend(values: Floats, s: int, node: int, margin: float) -> tuple[int, int]:
     """The leaf that row s reaches from a node, and 1 if it clears the margin all the way."""
     clear = 1
@@ -110,9 +110,15 @@ def pull(
                     here[s] = left[s] + goes[s] * gain
 
 
-@kernel("void(f8:2, f8:2, f8, i8:1, f4:2, f8:2)")
+@kernel("void(f8:2, f8:2, f8, i8:1, f4:2, f8:2, f8:1)")
 def soft_labels(
-    arrived: Floats, payoff: Floats, sharpness: float, held: Ints, worth: Floats, counts: Floats
+    arrived: Floats,
+    payoff: Floats,
+    sharpness: float,
+    held: Ints,
+    worth: Floats,
+    counts: Floats,
+    odds: Floats,
 ) -> None:
     """Share each leaf between the classes by what they would earn there, unless labels are `held`.
 
@@ -120,7 +126,6 @@ def soft_labels(
     confusion matrix; both start at 0.
     """
     leaves, classes = arrived.shape
-    odds = np.empty(classes)
     for t in range(leaves):
         mass, top, total = 1e-9, -np.inf, 0.0
         for j in range(classes):

@@ -93,7 +93,7 @@ class SoftTree(SoftPlanes):
         payoff.ravel()[:: J + 1] += self.worth(progress)
         held = self._held if progress < self._held_until else self._held[:0]
         worth, counts = np.zeros(self._arrived.shape, np.float32), np.zeros((J, J))
-        soft_labels(self._arrived, payoff, 3 * 30**progress, held, worth, counts)
+        soft_labels(self._arrived, payoff, 3 * 30**progress, held, worth, counts, np.empty(J))
         gradient = self.in_planes(self._pull(width, worth), progress)
         return model.floor_rows(counts) / model.row_scale, gradient
 

@@ -11,14 +11,19 @@ import numba
 _FAST = {"reassoc", "contract", "arcp", "nsz", "afn"}
 
 
-def kernel(signature: str, *, fast: bool = False) -> Callable[[Callable[..., Any]], Any]:
+def kernel(
+    signature: str, *, fast: bool = False, inner: bool = False
+) -> Callable[[Callable[..., Any]], Any]:
     """Compile for one signature, in which `f8:2` stands for a contiguous 2-D array of float64.
 
+    An `inner` kernel can only be called by others.
     Numba caches beside the source, or in the user's cache folder where that is read-only.
     """
     for dimensions, layout in (":1", "[::1]"), (":2", "[:,::1]"), (":3", "[:,:,::1]"):
         signature = signature.replace(dimensions, layout.replace(":", ";"))
-    options = {"error_model": "numpy", "fastmath": _FAST if fast else False, "nogil": True}
+    options = {"error_model": "numpy", "fastmath": _FAST if fast else False}
+    # These save compile time. Without Numba's reference counting, a kernel cannot allocate.
+    options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": inner, "_nrt": False}
 
     def compiled(function: Callable[..., Any]) -> Any:
         typed = signature.replace(";", ":")

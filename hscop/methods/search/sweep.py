@@ -10,7 +10,7 @@ from hscop._arrays import Floats, Ints, Mask
 from hscop.methods.search.jit import kernel
 
 
-@kernel("f8(f8:1, f8:1, f8:2, f8:1, f8)")
+@kernel("f8(f8:1, f8:1, f8:2, f8:1, f8)", inner=True)
 def _reach(x: Floats, direction: Floats, centres: Floats, radii: Floats, t: float) -> float:
     """The step nearest to t, between 0 and t, that keeps each centre + x within the ℓ₁ ball."""
     for ball in range(centres.shape[0]):
