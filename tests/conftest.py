@@ -1,6 +1,7 @@
 """Fixtures shared by the tests of the book and the command line."""
 
 import os
+import signal
 from pathlib import Path
 
 import nbformat
@@ -9,6 +10,9 @@ from filelock import FileLock
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from hscop.book.notebooks import execute
+
+# A shell starts background jobs with Ctrl-C ignored, which would hang the tests that send it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
