@@ -10,6 +10,9 @@ from pathlib import Path
 
 from benchmarks import practice, quality, resources
 from hscop._paths import DATA
+from hscop.studies import style
+from hscop.studies.benchmark_figures import headline
+from hscop.studies.benchmarks import beside_paper, targets
 
 PARTS = {
     part.__name__: part
@@ -60,8 +63,9 @@ def main() -> int:
         PARTS[name](args.jobs).to_csv(args.out / f"{name}.csv", index=False, float_format="%.6g")
     (args.out / "machine.json").write_text(json.dumps(machine(args.jobs), indent=2) + "\n")
 
-    from hscop.studies.benchmarks import targets
-
+    if (args.out / "paper.csv").exists():  # for the README, which cannot run code
+        style.use()
+        headline(beside_paper(args.out)).savefig(args.out / "headline.png")
     checked = targets(args.out)
     print(checked.to_string(index=False))
     return 0 if checked["met"].all() else 1

@@ -28,7 +28,7 @@ FLOORS = {"min_precision": {0: 0.9}, "on_infeasible": "warn"}
 
 
 def peak_megabytes() -> float:
-    """Of this process and its solver, which is counted only once it has ended."""
+    """Of this process plus its solver. An upper bound: a child starts at its parent's size."""
     from hscop.mip import solvers
 
     if child := getattr(solvers._local, "child", None):

@@ -17,6 +17,10 @@ from hscop.errors import InfeasibleError
 from hscop.modeling.form import TOLERANCE
 
 
+MAX_CELLS = 50_000_000
+"""The largest `Floors.table`: it allows floors on each of about 290 classes."""
+
+
 @dataclass(frozen=True, eq=False)
 class Floors:
     """The floors by class index."""
@@ -28,7 +32,13 @@ class Floors:
     def read(cls, min_precision: Any, min_recall: Any, classes: np.ndarray) -> Floors:
         """From the arguments of a classifier: each is None, one number, or a dict by label."""
         precision = _read("min_precision", min_precision, classes.tolist())
-        return cls(precision, _read("min_recall", min_recall, classes.tolist()))
+        floors = cls(precision, _read("min_recall", min_recall, classes.tolist()))
+        if len(classes) ** 2 * (1 + len(precision) + len(floors.classes)) > MAX_CELLS:
+            raise ValueError(
+                f"y has {len(classes):,} classes, too many to fit with {len(floors.classes):,} "
+                "of them under a floor. Merge rare classes, or set floors on fewer."
+            )
+        return floors
 
     @property
     def classes(self) -> list[int]:

@@ -12,9 +12,11 @@ from matplotlib.ticker import FormatStrFormatter, NullFormatter
 from hscop.studies import style
 
 
-def draw_progress(ax: Axes, histories: Mapping[str, pd.DataFrame], seconds: float) -> None:
-    """Draw each method's best feasible objective so far, up to `seconds`."""
-    first = seconds / 200
+def draw_progress(
+    ax: Axes, histories: Mapping[str, pd.DataFrame], seconds: float, first: float | None = None
+) -> None:
+    """Draw each method's best feasible objective so far, from `first` up to `seconds`."""
+    first = first or seconds / 200
     for method, history in histories.items():
         feasible = history[history["residual"] == 0]
         times = np.clip(feasible["seconds"].to_numpy(), first, seconds)

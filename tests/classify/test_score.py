@@ -94,3 +94,8 @@ def test_missed_floors_are_named():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         ScoreClassifier(**arguments).fit(*blobs())
+
+
+def test_too_many_classes_are_refused():
+    with pytest.raises(ValueError, match="400 classes, too many"):
+        ScoreClassifier(min_precision=0.5).fit(np.zeros((1200, 1)), np.arange(1200) % 400)
