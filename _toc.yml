@@ -5,6 +5,7 @@ parts:
     chapters:
       - file: book/start/first-steps
       - file: book/start/own-data
+      - file: book/start/new-rows
   - caption: Theory
     chapters:
       - file: book/theory/epsilon-approximation
@@ -18,13 +19,16 @@ parts:
       - file: book/studies/tree
   - caption: Assessment
     chapters:
+      - file: book/assessment/benchmarks
       - file: book/assessment/errata
   - caption: Beyond classification
     chapters:
       - file: book/beyond/policy
   - caption: Reference
     chapters:
+      - file: book/reference/python
       - file: book/reference/modelling
+      - file: book/reference/auto
       - file: book/reference/command-line
       - file: book/reference/files
       - file: book/reference/studies

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
-from pyomo.opt import TerminationCondition
+from pyomo.opt import SolverStatus, TerminationCondition
 
 from hscop.errors import SolverError
 from hscop.mip.model import FEASIBILITY, GAP, Limits, Mip, Report, Solution, Status
@@ -125,6 +125,7 @@ def _solve_once(name: str, model: Any, mip: Mip, limits: Limits, seconds: float)
     status = _STATUS[condition]
     if status in ("infeasible", "unbounded") or not len(results.solution):
         return Solution(status)
+    results.solver.status = SolverStatus.ok  # or Pyomo warns about every limit that was reached
     model.solutions.load_from(results)
     x = np.array([variable.value for variable in model.x.values()], float)
     x = np.where(np.isnan(x), fallback, x)
