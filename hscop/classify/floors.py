@@ -16,7 +16,6 @@ from hscop._checks import number
 from hscop.errors import InfeasibleError
 from hscop.modeling.form import TOLERANCE
 
-
 MAX_CELLS = 50_000_000
 """The largest `Floors.table`: it allows floors on each of about 290 classes."""
 
