@@ -46,5 +46,6 @@ sphinx:
       navbar_persistent: []
       use_download_button: true
     myst_heading_anchors: 3
+    napoleon_use_ivar: true
     nb_merge_streams: true
     proof_title_format: " %t"

@@ -22,6 +22,8 @@ def draw_progress(
         times = np.clip(feasible["seconds"].to_numpy(), first, seconds)
         best = feasible["objective"].cummax().to_numpy()
         if len(best):
+            shown = np.append(times[1:] > first, True)  # only the last of the points before `first`
+            times, best = times[shown], best[shown]
             times, best = np.append(times, seconds), np.append(best, best[-1])
         look = style.METHODS[method]._asdict()
         ax.step(times, best, where="post", markevery=[-1] if len(best) else None, **look)
