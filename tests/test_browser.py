@@ -127,4 +127,4 @@ def test_the_menu_opens_on_a_phone(site, page):
     page.set_viewport_size(PHONE)
     page.goto((site / "book/index.html").as_uri())
     page.locator(".primary-toggle:visible").click()
-    expect(page.locator(".bd-docs-nav a", has_text="Data and credits")).to_be_in_viewport()
+    expect(page.locator(".bd-docs-nav a", has_text="Your own data")).to_be_in_viewport()
