@@ -19,6 +19,7 @@ PARTS = {
     for part in (
         resources.first_use,
         resources.build,
+        resources.sizes,
         resources.scale,
         resources.limits,
         resources.general,

@@ -21,6 +21,7 @@ from hscop.classify.floors import Floors
 from hscop.classify.tree.model import TreeModel
 from hscop.methods.solve import METHODS
 from hscop.mip.partial import partial_ip
+from hscop.studies import datasets
 from hscop.theory.approximation import approximate
 
 KINDS = {"score": hscop.ScoreClassifier, "tree": hscop.TreeClassifier}
@@ -87,13 +88,18 @@ def general(jobs: int) -> pd.DataFrame:
     return table(general_run, [("auto", 2), ("full-mip", 20), ("idsa-pip", 20)], jobs)
 
 
-def build_run(instance: Any) -> list[dict[str, Any]]:
-    X, y, _, _ = instance.split()
-    began = time.perf_counter()
+def full_mip(X: np.ndarray, y: np.ndarray, instance: Any) -> Any:
+    """The full MIP of a tree instance, without the limit τ₀, which Table 13 also leaves out."""
     floors = Floors(instance.floors, {})
     model = TreeModel(X, y, y.max() + 1, floors, 100, 1, depth=instance.depth, max_features=None)
     closed = approximate(model.form, 1e-5)
-    mip = partial_ip(closed, np.ones(closed.n_terms, bool)).mip
+    return partial_ip(closed, np.ones(closed.n_terms, bool)).mip
+
+
+def build_run(instance: Any) -> list[dict[str, Any]]:
+    X, y, _, _ = instance.split()
+    began = time.perf_counter()
+    mip = full_mip(X, y, instance)
     row = {"dataset": instance.dataset, "depth": instance.depth, "binaries": mip.integer.sum()}
     row |= {"nonzeros": mip.matrix.nnz, "seconds": time.perf_counter() - began}
     return [row | {"megabytes": peak_megabytes()}]
@@ -103,6 +109,23 @@ def build(jobs: int) -> pd.DataFrame:
     """Building the full MIP of the largest tree instance."""
     deepest = [i for i in instances("tree") if i.depth == 4 and i.fold == 1]
     return table(build_run, [(max(deepest, key=lambda i: len(i.split()[1])),)], 1, fresh=True)
+
+
+def sizes(jobs: int) -> pd.DataFrame:
+    """The size of each data set, and the integers in its full MIPs on fold 1."""
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    for instance in instances("score") + instances("tree"):
+        if instance.fold == 1:
+            study, name = instance.study, instance.dataset
+            data = datasets.load(study, name)
+            row = rows.setdefault((study, name), {"study": study, "dataset": name})
+            row |= {"rows": len(data.y), "features": data.X.shape[1]}
+            row |= {"classes": len(data.class_names)}
+            row |= {"class_sizes": " ".join(map(str, np.bincount(data.y)))}
+            if instance.depth:
+                mip = full_mip(*instance.split()[:2], instance)
+                row[f"integers_{instance.depth}"] = mip.integer.sum()
+    return pd.DataFrame(rows.values())
 
 
 def first_use(jobs: int) -> pd.DataFrame:

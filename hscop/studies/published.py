@@ -8,6 +8,7 @@ _TABLES = {
     "score-summary": range(1, 2),
     "tree-summary": range(2, 3),
     "pareto": range(3, 5),
+    "datasets": (5, 13),
     "score": range(6, 12),
     "tree": range(16, 24),
 }
@@ -31,7 +32,7 @@ def table(number: int) -> pd.DataFrame:
             frame = _read(name)
             frame = frame[frame["table"] == number].drop(columns="table")
             return frame.dropna(axis="columns", how="all").reset_index(drop=True)
-    raise ValueError(f"number must be a table of results (1–4, 6–11 or 16–23), not {number!r}")
+    raise ValueError(f"number must be 1–11, 13 or 16–23, not {number!r}")
 
 
 def _read(name: str) -> pd.DataFrame:
