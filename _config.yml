@@ -46,6 +46,10 @@ sphinx:
       navbar_persistent: []
       use_download_button: true
     myst_heading_anchors: 3
-    napoleon_use_ivar: true
+    autodoc_typehints: none
+    default_role: literal
+    # Plain lists keep `coef_` whole, and describe `lower, upper` once.
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
     nb_merge_streams: true
     proof_title_format: " %t"

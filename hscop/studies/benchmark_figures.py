@@ -27,7 +27,7 @@ def headline(runs: pd.DataFrame) -> Figure:
             label="an instance",
         )
         ours, theirs = part["seconds"].median(), part["seconds_paper"].median()
-        ax.set_title(f"{study.capitalize()} models: {len(part)} instances")
+        ax.set_title(f"Objective on {len(part)} {study} instances")
         ax.set_xlabel(f"the paper's IDSA-PIP (median {theirs:,.0f} s, Gurobi)")
         ax.set_ylabel(f"hscop's auto (median {ours:.0f} s, one core)")
     axes[0].legend(loc="lower right")
