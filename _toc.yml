@@ -17,8 +17,10 @@ parts:
     chapters:
       - file: book/studies/score
       - file: book/studies/tree
+      - file: book/studies/pareto
   - caption: Assessment
     chapters:
+      - file: book/assessment/what-reproduces
       - file: book/assessment/benchmarks
       - file: book/assessment/errata
   - caption: Beyond classification

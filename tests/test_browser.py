@@ -128,3 +128,17 @@ def test_the_menu_opens_on_a_phone(site, page):
     page.goto((site / "book/index.html").as_uri())
     page.locator(".primary-toggle:visible").click()
     expect(page.locator(".bd-docs-nav a", has_text="Your own data")).to_be_in_viewport()
+
+
+def test_the_reference_spells_fitted_attributes_in_full(site, page):
+    page.goto((site / "book/reference/python.html").as_uri())
+    for name in "coef_", "intercept_", "leaf_class_", "report_", "status_":
+        expect(page.locator("article strong", has_text=name).first).to_be_visible()
+
+
+def test_a_long_table_opens_on_a_click(site, page):
+    page.goto((site / "book/studies/tree.html").as_uri())
+    fold = page.locator("details", has=page.locator("summary", has_text="Table 23"))
+    expect(fold.locator("table")).to_be_hidden()
+    fold.locator("summary").click()
+    expect(fold.locator("table")).to_be_visible()

@@ -1,0 +1,67 @@
+"""Pareto frontiers of accuracy against precision, as in Figures 4–9."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from hscop._arrays import Floats, Ints, Mask
+
+RIVALS = ["flowoct", "c-binoct", "bendersoct", "u-binoct", "cart"]
+PARTS = {"train": "training", "test": "test"}
+
+
+def points(runs: pd.DataFrame, part: str) -> Floats:
+    """The distinct (precision, accuracy) pairs of the feasible models, by rising precision."""
+    pairs = runs.loc[runs["feasible"], [f"{part}_precision", f"{part}_accuracy"]].dropna()
+    return np.unique(pairs.to_numpy(float), axis=0)
+
+
+def covered(others: Floats, by: Floats) -> Mask:
+    """Whether each of `others` is matched or beaten on both counts by one point of `by`."""
+    return _covering(others, by) > 0
+
+
+def frontier(pairs: Floats) -> Floats:
+    """Those of these distinct points that no other one covers."""
+    return pairs[_covering(pairs, pairs) == 1]
+
+
+def dominance(runs: pd.DataFrame, method: str) -> pd.DataFrame:
+    """For each panel of Figures 4–9 in which both were run, whether `method` covers the `RIVALS`.
+
+    `rivals` counts their distinct points and `covered` those that it covers. It `dominates` if
+    that is all of them.
+    """
+    rows = []
+    for panel, same in runs.groupby(["dataset", "depth", "fold"]):
+        own, rivals = same[same["method"] == method], same[same["method"].isin(RIVALS)]
+        for part in PARTS:
+            flags = covered(points(rivals, part), by=points(own, part))
+            if len(own) and len(flags):
+                rows.append((*panel, part, len(flags), flags.sum()))
+    frame = pd.DataFrame(rows, columns=["dataset", "depth", "fold", "part", "rivals", "covered"])
+    return frame.assign(dominates=frame["covered"] == frame["rivals"])
+
+
+def floor_for_floor(runs: pd.DataFrame, method: str) -> pd.DataFrame:
+    """Each run of `method`, with its lead in accuracy on the best rival tree that meets its floor.
+
+    That rival is chosen on the training rows. The leads are missing where the run is infeasible,
+    and the run is left out where no rival meets the floor.
+    """
+    panel, leads = ["dataset", "depth", "fold"], {}
+    rivals = runs[runs["method"].isin(RIVALS) & runs["feasible"]]
+    pairs = runs[runs["method"] == method].merge(rivals, on=panel, suffixes=("", "_rival"))
+    pairs = pairs[pairs["train_precision_rival"] >= pairs["floor"]]
+    pairs = pairs.sort_values("train_accuracy_rival", kind="stable")
+    pairs = pairs.drop_duplicates([*panel, "floor"], keep="last")
+    for part in PARTS:
+        lead = pairs[f"{part}_accuracy"] - pairs[f"{part}_accuracy_rival"]
+        leads[f"{part}_lead"] = lead.where(pairs["feasible"])
+    return pairs[[*panel, "floor", "feasible"]].assign(**leads)
+
+
+def _covering(others: Floats, by: Floats) -> Ints:
+    """How many points of `by` cover each of `others`."""
+    return np.sum(np.all(by[None] >= others[:, None], axis=2), axis=1)
