@@ -1,0 +1,27 @@
+"""The runs that the book reports on."""
+
+import numpy as np
+import pytest
+
+from hscop.studies import benchmarks, datasets
+from hscop.studies.catalogue import CATALOGUE
+from hscop.studies.report.loading import RECORDED
+from hscop.studies.results import load_results, verify
+
+BUNDLED = [key for key, entry in CATALOGUE.items() if entry.bundled]
+
+
+def test_they_cover_the_three_grids_and_follow_from_their_models(tmp_path, monkeypatch):
+    monkeypatch.setenv("HSCOP_DATA", str(tmp_path))
+    results = load_results(RECORDED)
+    assert results.groupby("study").size().to_dict() == {"score": 480, "tree": 288, "pareto": 1080}
+    bundled = ~results["dataset"].isin(["fish", "wave", "robo"])
+    assert verify(RECORDED, profile="laptop") == bundled.sum()
+
+
+@pytest.mark.parametrize(("study", "name"), BUNDLED)
+def test_the_recorded_sizes_are_those_of_the_table(study, name):
+    [row] = benchmarks.read("sizes").query("study == @study and dataset == @name").itertuples()
+    data = datasets.load(study, name)
+    assert (row.rows, row.features) == data.X.shape
+    assert row.class_sizes.split() == [str(size) for size in np.bincount(data.y)]
