@@ -148,8 +148,8 @@ def _accuracy(duels: dict[str, pd.DataFrame]) -> Claim:
     return Claim(
         "The PIP methods gain about 2% of accuracy on Full MIP",
         f"Training / test accuracy rises by {worded(stated)}.",
-        f"In points, {worded(ours)}. These are over the instances where both models are feasible, "
-        f"which number {listed(map(str, dict.fromkeys(sizes)))}.",
+        f"In points, {worded(ours)}, over the {' or '.join(map(str, sorted(set(sizes))))} "
+        "instances where both models are feasible.",
         "Reproduced if every gain is at least one point; in part if every gain is positive.",
         sum(sizes),
         least >= 0.01,

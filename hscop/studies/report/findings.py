@@ -84,8 +84,10 @@ def _oblique(study: str, runs: pd.DataFrame) -> Iterator[str]:
 
 
 def _record(pairs: pd.DataFrame) -> str:
-    by = pairs["by_objective"]
-    return f"better on {(by > 0).sum()}, level on {(by == 0).sum()} and worse on {(by < 0).sum()}"
+    by, both = pairs["by_objective"], pairs["both"]
+    level, neither = ((by == 0) & both).sum(), ((by == 0) & ~both).sum()
+    text = f"better on {(by > 0).sum()}, level on {level} and worse on {(by < 0).sum()}"
+    return f"{text}; on {neither}, neither meets the floors" if neither else text
 
 
 def _leads(runs: pd.DataFrame) -> Iterator[str]:
