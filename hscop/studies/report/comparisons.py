@@ -108,7 +108,7 @@ def published_duel(study: str, method: str, rival: str) -> pd.DataFrame:
     """`duel` of the authors' runs, with Full MIP charged for its whole run.
 
     The tables give the time of its best point. It ran for the hour unless it reached the largest
-    possible objective, and only this reading gives the shares that the paper states.
+    possible objective, and only this reading gives the shares stated for Figure 3.
     """
     runs = published.results(study)
     ran_on = (runs["method"] == "full-mip") & (runs["objective"] != 1)

@@ -74,7 +74,7 @@ def _oblique(study: str, runs: pd.DataFrame) -> Iterator[str]:
         if len(pairs := beside_published(study, runs, method)):
             beside.append(f"{label(method)} reaches it on {count(pairs['by_objective'] >= 0)}")
             if pairs["both"].any():
-                beside[-1] += f" ({signed(gain(pairs, 'objective'))} on average)"
+                beside[-1] += f" ({signed(gain(pairs, 'objective'))} on average, where feasible)"
             theirs = pairs["seconds_rival"].median()
     if beside:
         yield (

@@ -38,7 +38,7 @@ def score_floors() -> Table:
     frame = pd.DataFrame.from_dict(rows, orient="index").rename(
         columns=lambda k: f"setting {k + 1}"
     )
-    return Table(f"{papers(5)}, continued", "The floors, each as class:precision.", frame)
+    return Table("Table 5, continued", "The floors, each as class:precision.", frame)
 
 
 def integers() -> Table:
@@ -50,7 +50,7 @@ def integers() -> Table:
         for whose, frame in (("ours", ours), ("paper", theirs))
     }
     frame = pd.DataFrame(columns).loc[ours.index].map("{:,.0f}".format)
-    return Table(f"{papers(13)}, continued", "The integer variables in the full MIP.", frame)
+    return Table("Table 13, continued", "The integer variables in the full MIP.", frame)
 
 
 def gurobi_options(study: str) -> Table:

@@ -39,7 +39,7 @@ class Table:
 
 
 def papers(number: int) -> str:
-    return f"The paper’s Table {number}"
+    return f"The paper’s Table {number}, rebuilt"
 
 
 def cell(value: Any) -> str:

@@ -133,6 +133,8 @@ def single_runs(study: str, runs: pd.DataFrame) -> Iterator[Table]:
         dataset, floors = theirs["dataset"].iloc[0], theirs["floors"].unique()
         own = runs[(runs["dataset"] == dataset) & runs["floors"].isin(floors)]
         frame = _side_by_side(study, pd.concat([own, theirs]))
+        if study == "tree":
+            floors = theirs.groupby("depth")["floors"].first()
         yield Table(papers(number), f"{dataset}, with floors {listed(floors)}.", frame, folded=True)
     for dataset in comparisons.datasets(study, runs):
         if dataset not in set(printed["dataset"]):

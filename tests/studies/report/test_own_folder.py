@@ -30,11 +30,16 @@ def add_tree_run(folder, **changes):
     pd.concat([added, results]).to_csv(folder / "results.csv", index=False)
 
 
-@pytest.mark.parametrize("name", ["score", "tree", "pareto", "what-reproduces"])
-def test_a_chapter_reports_on_a_few_runs(name, folder, tmp_path):
-    parameters = nbformat.read(find(name), 4).metadata.hscop.test_parameters
-    if name == "tree":
-        parameters["rivals"] = []
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("score", {"datasets": ["vehi"], "methods": ["auto"], "seconds": 0.1}),
+        ("tree", {"rivals": [], "seconds": 0.1}),
+        ("pareto", {"methods": ["cart"]}),
+        ("what-reproduces", {}),
+    ],
+)
+def test_a_chapter_reports_on_a_few_runs(name, parameters, folder, tmp_path):
     out = tmp_path / "out.ipynb"
     execute(find(name), out, parameters | {"folder": folder.name}, cwd=tmp_path)
     outputs = [o for cell in nbformat.read(out, 4).cells for o in cell.get("outputs", [])]
