@@ -27,7 +27,13 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """The folder's `results.csv`, with a row for each run. No data set is needed."""
     path = _existing(folder)
     read_rows(path)  # refuses another format
-    results = pd.read_csv(path / FILE, dtype=_TYPES)
+    try:
+        results = pd.read_csv(path / FILE, dtype=_TYPES)
+    except ValueError as error:
+        raise ValueError(
+            f"{path / FILE} is not as `hscop study` wrote it ({error}). Move it away and give "
+            "that command again: it rebuilds the table from the records."
+        ) from error
     return results.fillna({"floors": "", "error": "", "feasible": False}).astype({"feasible": bool})
 
 

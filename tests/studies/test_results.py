@@ -66,3 +66,13 @@ def test_a_gap_in_the_grid_fails_the_check(folder):
 def test_a_folder_with_no_results_is_named(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"has no results\.csv"):
         load_results(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "change", [lambda _: b"", lambda data: data.replace(b"smoke", b"sm\xf6ke")]
+)
+def test_a_table_that_cannot_be_parsed_is_named(folder, change):
+    path = folder / "results.csv"
+    path.write_bytes(change(path.read_bytes()))
+    with pytest.raises(ValueError, match=r"results\.csv is not as `hscop study` wrote it"):
+        load_results(folder)
