@@ -22,7 +22,7 @@ sphinx:
   config:
     # Jupyter Book's list without sphinx_thebe, which needs the network.
     extensions:
-      - hscop.book.equations
+      - hscop_book.build.equations
       - jupyter_book
       - myst_nb
       - sphinx.ext.autodoc

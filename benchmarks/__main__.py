@@ -9,10 +9,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import general, practice, quality, resources, stall_limit
-from hscop._paths import DATA
-from hscop.studies import style
-from hscop.studies.benchmark_figures import headline
-from hscop.studies.benchmarks import headline_runs, targets
+from hscop_book.paths import DATA
+from hscop_book.report import style
+from hscop_book.report.benchmark_figures import headline
+from hscop_book.report.benchmarks import headline_runs, targets
 
 PARTS = {
     part.__name__: part

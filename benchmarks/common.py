@@ -15,7 +15,7 @@ import pandas as pd
 from tqdm import tqdm
 
 import hscop
-from hscop.studies import datasets, protocol
+from hscop_book.studies import datasets, protocol
 
 
 def instances(study: str) -> list[protocol.Instance]:

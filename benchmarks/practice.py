@@ -15,9 +15,9 @@ from sklearn.naive_bayes import GaussianNB
 
 import hscop
 from benchmarks.common import estimator, instances, key, table, timed, waveform
-from hscop.classify.baselines import LogisticOffsets, TunedCART
 from hscop.cli import main
-from hscop.studies import protocol
+from hscop_book.baselines import LogisticOffsets, TunedCART
+from hscop_book.studies import protocol
 
 SIMULATIONS = 30
 """The tables that each classifier is fitted to, under each objective."""

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.common import instances, key, papers_problem, table, timed
-from hscop.studies import protocol
+from hscop_book.studies import protocol
 
 ABLATIONS = {
     "starts": ["starts"],

@@ -21,9 +21,9 @@ from hscop.problems.floors import Floors
 from hscop.problems.tree import TreeModel
 from hscop.solve import METHODS
 from hscop.solvers.dispatch import stop_solvers
-from hscop.studies import datasets
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
+from hscop_book.studies import datasets
 
 KINDS = {"score": hscop.ScoreClassifier, "tree": hscop.TreeClassifier}
 FLOORS = {"min_precision": {0: 0.9}, "on_infeasible": "warn"}

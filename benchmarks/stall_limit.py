@@ -9,11 +9,11 @@ import pandas as pd
 
 from benchmarks.common import key, table
 from hscop import Settings
-from hscop.studies import datasets
-from hscop.studies.fitting import perform
-from hscop.studies.folds import Folds
-from hscop.studies.metrics import measure
-from hscop.studies.runs import StudyRun, plan
+from hscop_book.studies import datasets
+from hscop_book.studies.fitting import perform
+from hscop_book.studies.folds import Folds
+from hscop_book.studies.metrics import measure
+from hscop_book.studies.runs import StudyRun, plan
 
 
 class PatientRun(StudyRun):

@@ -7,6 +7,8 @@ Everything else is internal. Each name is imported on first use, which keeps `im
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hscop import _released as _released
+
 if TYPE_CHECKING:
     from hscop.classify.score.estimator import ScoreClassifier as ScoreClassifier
     from hscop.classify.tree.estimator import TreeClassifier as TreeClassifier

@@ -11,7 +11,7 @@ from filelock import FileLock
 from kernel import Kernel
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from hscop.book.parameters import inject
+from hscop_book.build.parameters import inject
 
 # A shell starts background jobs with Ctrl-C ignored, which would hang the tests that send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -22,7 +22,7 @@ from IPython.core.inputtransformer2 import TransformerManager
 from kernel import CellError
 from nbformat.v4 import new_code_cell
 
-from hscop.book.parameters import defaults, inject
+from hscop_book.build.parameters import defaults, inject
 
 DURATION = re.compile(r"<?\d[\d,.]*(e-\d+)? ?(ms|s|seconds?)\b|seconds=[\d.e-]+")
 CLOCK_COLUMN = re.compile(r"second|\btime|\(s\)", re.IGNORECASE)

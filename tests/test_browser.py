@@ -15,10 +15,10 @@ from nbformat.v4 import new_markdown_cell
 from playwright.sync_api import expect, sync_playwright
 from sphinx_external_toc.parsing import parse_toc_yaml
 
-from hscop._paths import ROOT
-from hscop.book.notebooks import discover, find
-from hscop.book.page import write_page
-from hscop.book.site import render
+from hscop_book.build.notebooks import discover, find
+from hscop_book.build.page import write_page
+from hscop_book.build.site import render
+from hscop_book.paths import ROOT
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PAGES = [

@@ -3,7 +3,7 @@
 import re
 from pkgutil import resolve_name
 
-from hscop._paths import ROOT
+from hscop_book.paths import ROOT
 
 PAGE = (ROOT / "book/reference/code-map.md").read_text(encoding="utf-8")
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import nbformat
 
-from hscop._paths import ROOT
+from hscop_book.paths import ROOT
 
 CODE_OR_MATHS = re.compile(
     r"^```\w*\n.*?^```$|\$\$.*?\$\$|\$[^$]+\$|(?<!`)`[^`\n]+`", re.DOTALL | re.MULTILINE

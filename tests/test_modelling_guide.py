@@ -2,9 +2,9 @@
 
 import doctest
 
-from hscop._paths import ROOT
 from hscop.modeling.convex import MAX_PIECES, MAX_TOTAL_PIECES
 from hscop.theory.partial import MAX_ENTRIES
+from hscop_book.paths import ROOT
 
 PAGE = ROOT / "book/reference/modelling.md"
 

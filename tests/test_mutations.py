@@ -10,10 +10,10 @@ import matplotlib.pyplot as plt
 import nbformat
 import pytest
 
-from hscop.book.notebooks import find
-from hscop.book.parameters import inject
 from hscop.theory.approximation import approximate
 from hscop.theory.decomposition import active_pieces, first_choice
+from hscop_book.build.notebooks import find
+from hscop_book.build.parameters import inject
 
 TO_BE_OFF = "np.where(problem.strict, 0.0, -epsilon)"
 FAULTS = {

@@ -10,9 +10,9 @@ import pytest
 from parameter_checks import draw, never_read, with_parameters, without_effect
 from sphinx_external_toc.parsing import parse_toc_yaml
 
-from hscop._paths import ROOT
-from hscop.book.notebooks import discover
-from hscop.book.parameters import defaults
+from hscop_book.build.notebooks import discover
+from hscop_book.build.parameters import defaults
+from hscop_book.paths import ROOT
 
 NOTEBOOKS = discover()
 DRAWS = int(os.environ.get("HSCOP_DRAWS", "2"))

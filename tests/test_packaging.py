@@ -11,8 +11,8 @@ import nbformat
 import pytest
 from sample_table import HEADER, LABELS, ROWS, text, workbook, write
 
-from hscop._paths import ROOT
-from hscop.book.notebooks import discover
+from hscop_book.build.notebooks import discover
+from hscop_book.paths import ROOT
 
 pytestmark = pytest.mark.xdist_group("packaging")
 
@@ -44,7 +44,7 @@ class Installation:
         )
 
     def bundled(self):
-        (root,) = self.env.glob("**/site-packages/hscop/_bundled")
+        (root,) = self.env.glob("**/site-packages/hscop_book/_bundled")
         files = (path for path in root.rglob("*") if path.is_file())
         return {path.relative_to(root).as_posix(): path.read_bytes() for path in files}
 

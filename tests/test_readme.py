@@ -1,7 +1,7 @@
 import doctest
 
-from hscop._paths import ROOT
-from hscop.studies import benchmarks
+from hscop_book.paths import ROOT
+from hscop_book.report import benchmarks
 
 README = ROOT / "README.md"
 

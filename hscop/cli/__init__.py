@@ -11,8 +11,9 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from hscop.cli import book, data, fit, predict, study
+from hscop.cli import fit, predict
 from hscop.errors import InfeasibleError, SolverError
+from hscop_book.commands import book, data, study
 
 COMMANDS = (book, data, study, fit, predict)
 

@@ -13,7 +13,7 @@ from hscop.auto.sweep import walk
 from hscop.problems.floors import Floors
 from hscop.problems.general import GeneralModel
 from hscop.problems.score import ScoreModel
-from hscop.studies import protocol
+from hscop_book.studies import protocol
 
 f4 = np.float32
 

@@ -5,7 +5,7 @@ import pytest
 from nbformat.v4 import new_code_cell
 from parameter_checks import with_parameters
 
-from hscop.book.notebooks import find
+from hscop_book.build.notebooks import find
 
 # `auto` is within half a standard error of the yardstick, and two of the best rule of its shape.
 AUTO_IS_GOOD = """

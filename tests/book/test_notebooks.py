@@ -4,8 +4,8 @@ import sys
 import nbformat
 import pytest
 
-from hscop.book.notebooks import execute, find
 from hscop.errors import InfeasibleError
+from hscop_book.build.notebooks import execute, find
 
 
 def test_find_by_short_name(write_notebook, tmp_path):

@@ -6,12 +6,12 @@ from kernel import CellError
 from nbformat.v4 import new_code_cell, new_notebook
 from parameter_checks import draw, never_read, with_parameters, without_effect
 
-from hscop.book.notebooks import find
+from hscop_book.build.notebooks import find
 
 # Outputs that differ from run to run, whatever the parameters are.
 NOISE = """
 import random, time, pandas as pd
-from hscop.book.ranges import require
+from hscop_book.ranges import require
 display(pd.DataFrame({"objective": [1.5], "seconds": [time.time()]}).style)
 print(object(), f"in {random.random():.1f} s")
 """

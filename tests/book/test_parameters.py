@@ -1,7 +1,7 @@
 import nbformat
 import pytest
 
-from hscop.book.parameters import defaults, inject, parse
+from hscop_book.build.parameters import defaults, inject, parse
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hscop.book.ranges import require
+from hscop_book.ranges import require
 
 
 @pytest.mark.parametrize("value", [0, 0.25, 1.0, np.float32(0.5), None])

@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from hscop._paths import ROOT
-from hscop.book.site import build
+from hscop_book.build.site import build
+from hscop_book.paths import ROOT
 
 
 @pytest.fixture

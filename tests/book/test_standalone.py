@@ -2,8 +2,8 @@ import nbformat
 import pytest
 from nbformat.v4 import new_markdown_cell, new_notebook
 
-from hscop.book.lab import copy_notebooks
-from hscop.book.standalone import standalone
+from hscop_book.build.lab import copy_notebooks
+from hscop_book.build.standalone import standalone
 
 EQUATION = "(eq-7)=\n\n$$\nx \\tag{7}\n$$"
 

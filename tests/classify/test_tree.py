@@ -8,7 +8,7 @@ from hscop.auto.tree_search import TreeLandscape
 from hscop.problems.floors import Floors
 from hscop.problems.tree import TreeModel
 from hscop.solve import METHODS
-from hscop.studies.protocol import instances
+from hscop_book.studies.protocol import instances
 
 PAPER = {"tau": 100, "standardize": False}
 

@@ -24,7 +24,7 @@ def test_run_works_in_the_users_folder(write_notebook, tmp_path, monkeypatch, ca
 
 
 def test_a_refused_value_is_one_line_and_replaces_nothing(write_notebook, tmp_path, capsys):
-    code = "from hscop.book.ranges import require\nrequire('tol', tol, 0.0, 1.0)"
+    code = "from hscop_book.ranges import require\nrequire('tol', tol, 0.0, 1.0)"
     source, out = write_notebook("tol = 0.5", code), tmp_path / "out.ipynb"
     out.write_text("an earlier run")
     assert main(["run", str(source), "-p", "tol", "-1e-3", "--out", str(out)]) == 2
@@ -53,7 +53,7 @@ def test_a_page_never_replaces_the_users_file(write_notebook, tmp_path, capsys):
 
 
 def test_a_failure_to_render_keeps_the_notebook(write_notebook, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("hscop.book.site._JUPYTER_BOOK", "raise SystemExit('broken')")
+    monkeypatch.setattr("hscop_book.build.site._JUPYTER_BOOK", "raise SystemExit('broken')")
     out = tmp_path / "out.ipynb"
     assert main(["run", str(write_notebook("a = 7", "print(a)")), "--out", str(out)]) == 1
     printed = capsys.readouterr()

@@ -12,9 +12,9 @@ import psutil
 import pytest
 
 from hscop.cli import main
-from hscop.studies import executors, runner
-from hscop.studies.results import load_results, verify
-from hscop.studies.runs import plan
+from hscop_book.studies import executors, runner
+from hscop_book.studies.results import load_results, verify
+from hscop_book.studies.runs import plan
 
 pytestmark = pytest.mark.xdist_group("study")
 

@@ -11,9 +11,9 @@ from hscop.auto.narrow_band import band_rule
 from hscop.methods.band import Band
 from hscop.problems.floors import Floors
 from hscop.problems.score import ScoreModel
-from hscop.studies.protocol import instances
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
+from hscop_book.studies.protocol import instances
 
 
 def fitted(study, dataset, depth=None, **options):

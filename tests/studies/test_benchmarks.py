@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from hscop.studies import benchmarks
-from hscop.studies.report.loading import load_all
+from hscop_book.report import benchmarks
+from hscop_book.report.loading import load_all
 
 
 def test_the_recorded_runs_cover_every_instance_that_the_paper_prints():

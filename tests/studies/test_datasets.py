@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hscop._paths import DATA
 from hscop.cli import main
-from hscop.studies.catalogue import CATALOGUE
-from hscop.studies.datasets import fetch, is_present, load
+from hscop_book.paths import DATA
+from hscop_book.studies.catalogue import CATALOGUE
+from hscop_book.studies.datasets import fetch, is_present, load
 
 # Tables 5 and 13, with the counts of vehi and segm corrected.
 SIZES = {

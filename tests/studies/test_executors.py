@@ -5,7 +5,7 @@ import time
 
 import psutil
 
-from hscop.studies.executors import locally
+from hscop_book.studies.executors import locally
 
 
 def test_a_worker_that_dies_costs_only_its_own_job():

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hscop.studies import fitting
-from hscop.studies.folds import Folds
-from hscop.studies.metrics import measure
-from hscop.studies.runs import METHODS, plan
+from hscop_book.studies import fitting
+from hscop_book.studies.folds import Folds
+from hscop_book.studies.metrics import measure
+from hscop_book.studies.runs import METHODS, plan
 
 FOLDS = Folds()
 

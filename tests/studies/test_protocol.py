@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from sklearn.tree import DecisionTreeClassifier
 
-from hscop.studies import published
-from hscop.studies.datasets import load
-from hscop.studies.protocol import FOLDS, Instance, instances
+from hscop_book.studies import published
+from hscop_book.studies.datasets import load
+from hscop_book.studies.protocol import FOLDS, Instance, instances
 
 
 @pytest.mark.parametrize(("study", "count"), [("score", 96), ("tree", 96), ("pareto", 240)])

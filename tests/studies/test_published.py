@@ -1,7 +1,7 @@
 import pytest
 
-from hscop.studies import published
-from hscop.studies.protocol import instances
+from hscop_book.studies import published
+from hscop_book.studies.protocol import instances
 
 
 @pytest.mark.parametrize(("study", "count", "methods"), [("score", 32, 4), ("tree", 96, 2)])

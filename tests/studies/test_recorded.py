@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from hscop.studies import benchmarks, datasets
-from hscop.studies.catalogue import CATALOGUE
-from hscop.studies.report.loading import RECORDED
-from hscop.studies.results import load_results, verify
+from hscop_book.report import benchmarks
+from hscop_book.report.loading import RECORDED
+from hscop_book.studies import datasets
+from hscop_book.studies.catalogue import CATALOGUE
+from hscop_book.studies.results import load_results, verify
 
 BUNDLED = [key for key, entry in CATALOGUE.items() if entry.bundled]
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from hscop.studies.results import load_records, load_results, verify
-from hscop.studies.runner import Study
+from hscop_book.studies.results import load_records, load_results, verify
+from hscop_book.studies.runner import Study
 
 SAMPLE = Path(__file__).parent / "samples" / "version-1"
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from hscop.studies.results import load_records, load_results, verify
-from hscop.studies.runner import Study, run_study
-from hscop.studies.runs import plan
+from hscop_book.studies.results import load_records, load_results, verify
+from hscop_book.studies.runner import Study, run_study
+from hscop_book.studies.runs import plan
 
 RUNS = plan("tree", "smoke", datasets=["blsc"])
 

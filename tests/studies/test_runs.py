@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import pytest
 
-from hscop.studies import style
-from hscop.studies.catalogue import CATALOGUE
-from hscop.studies.folds import Folds
-from hscop.studies.runs import METHODS, instance_of, plan
+from hscop_book.report import style
+from hscop_book.studies.catalogue import CATALOGUE
+from hscop_book.studies.folds import Folds
+from hscop_book.studies.runs import METHODS, instance_of, plan
 
 
 def test_the_grids_are_whole():

@@ -8,14 +8,14 @@ import pytest
 from hscop.problems.floors import Floors
 from hscop.problems.score import ScoreModel
 from hscop.problems.tree import TreeModel
-from hscop.studies import fitting
-from hscop.studies.datasets import is_present
-from hscop.studies.folds import Folds
-from hscop.studies.profiles import PROFILES
-from hscop.studies.protocol import small_instances
-from hscop.studies.runs import plan
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
+from hscop_book.studies import fitting
+from hscop_book.studies.datasets import is_present
+from hscop_book.studies.folds import Folds
+from hscop_book.studies.profiles import PROFILES
+from hscop_book.studies.protocol import small_instances
+from hscop_book.studies.runs import plan
 
 FOLDS = Folds()
 

@@ -2,7 +2,7 @@ import matplotlib as mpl
 import pytest
 from matplotlib.figure import Figure
 
-from hscop.studies import style
+from hscop_book.report import style
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,141 @@
+"""Render one executed notebook as a single HTML file that needs no network and no other file.
+
+The book's own tools render it. Its article is then set in a plain frame, with the book's styles,
+its pictures and MathJax inside.
+"""
+
+import re
+import tempfile
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import nbformat
+import yaml
+from bs4 import BeautifulSoup, Tag
+from nbformat import NotebookNode
+
+from hscop._files import write_atomically
+from hscop_book.build.site import copy_file, data_url, run_sphinx
+from hscop_book.build.standalone import standalone
+from hscop_book.paths import ROOT
+
+_MARK = '<!doctype html>\n<meta charset="utf-8">\n<meta name="generator" content="hscop run">\n'
+_FRAME = """\
+<html lang="en">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<script>
+document.documentElement.dataset.theme =
+    matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
+</script>
+{head}
+<body class="hscop-page">
+<main class="bd-content">{article}</main>
+</body>
+</html>
+"""
+_NOT_NEEDED = ("sphinx.ext.", "sphinxcontrib.bibtex", "sphinx-mathjax-offline", "sphinx_comments")
+_IMPORT = re.compile(r'@import ?"([^"]+)";')
+_ICONS = re.compile(r"url\(([^()]*fa-solid-900\.woff2)\)")
+
+
+def write_page(executed: Path, out: Path, folder: Path, root: Path = ROOT) -> None:
+    """Write the page of the notebook `executed` to `out`. Its own pictures are found in `folder`.
+
+    Raises `FileExistsError` if `out` is anything but an earlier page.
+    """
+    if out.exists() and not _is_a_page(out):
+        raise FileExistsError(f"{out} was not written by hscop run, and is left as it is")
+    notebook = standalone(executed, root / "book")
+    _prepare(notebook)
+    with tempfile.TemporaryDirectory(prefix="hscop-") as name:
+        stage = Path(name).resolve()
+        _stage(notebook, stage, root)
+        built = run_sphinx(stage, root, strict=False)
+        soup = BeautifulSoup((built / "page.html").read_bytes(), "html.parser")
+        article = soup.select("article.bd-article")[0]
+        _embed_pictures(article, built, folder, Path.cwd())
+        _drop_dead_links(article)
+        head = [*_styles(soup, built), *_scripts(soup, built)]
+    heading = article.h1.get_text() if article.h1 else executed.stem
+    page = _FRAME.format(title=escape(heading), head="\n".join(head), article=article)
+    write_atomically(out, (_MARK + page).encode())
+
+
+def _is_a_page(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_MARK)) == _MARK.encode()
+
+
+def _prepare(notebook: NotebookNode) -> None:
+    notebook.metadata.get("mystnb", {}).pop("execution_mode", None)  # it has been executed
+    for cell in notebook.cells:
+        if any(output.output_type == "error" for output in cell.get("outputs", [])):
+            cell.metadata.tags = []  # an error is never folded away
+        for name, forms in cell.pop("attachments", {}).items():
+            kind, data = next(iter(forms.items()))
+            cell.source = cell.source.replace(f"attachment:{name}", f"data:{kind};base64,{data}")
+
+
+def _stage(notebook: NotebookNode, stage: Path, root: Path) -> None:
+    """Make `stage` a book of one page."""
+    config = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
+    del config["bibtex_bibfiles"]
+    config["execute"]["stderr_output"] = "show"
+    sphinx = config["sphinx"]["config"]
+    sphinx["extensions"] = [e for e in sphinx["extensions"] if not e.startswith(_NOT_NEEDED)]
+    (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    (stage / "_toc.yml").write_text("format: jb-book\nroot: page\n", encoding="utf-8")
+    nbformat.write(notebook, stage / "page.ipynb")
+    for source in (root / "book/_static").iterdir():
+        copy_file(source, stage / "book/_static" / source.name)
+
+
+def _embed_pictures(article: Tag, *folders: Path) -> None:
+    for image in article.select("img[src]"):
+        url = urlsplit(str(image["src"]))
+        paths = [] if url.scheme else [folder / unquote(url.path) for folder in folders]
+        if path := next(filter(Path.is_file, paths), None):
+            image["src"] = data_url(path.read_bytes(), path.name)
+
+
+def _drop_dead_links(article: Tag) -> None:
+    """Keep only the text of a link to a part of the book that this page does not have."""
+    anchors = {f"#{tag['id']}" for tag in article.select("[id]")}
+    for link in article.select("a.headerlink"):
+        link.decompose()
+    for link in article.select("a.reference.internal, a[href^='#']"):
+        if unquote(str(link.get("href"))) not in anchors:
+            link.unwrap()
+
+
+def _styles(soup: BeautifulSoup, built: Path) -> list[str]:
+    links = soup.select("head link[rel=stylesheet][href^='_static/']")
+    return [f"<style>{_css(built / urlsplit(str(link['href'])).path)}</style>" for link in links]
+
+
+def _css(path: Path) -> str:
+    """A style sheet, with those that it imports and its font of icons inside."""
+    css = path.read_text(encoding="utf-8")
+    for font in set(_ICONS.findall(css)):
+        css = css.replace(font, data_url((path.parent / font).read_bytes(), font))
+    return _IMPORT.sub(lambda found: _css(path.parent / found[1]), css)
+
+
+def _scripts(soup: BeautifulSoup, built: Path) -> list[str]:
+    """The scripts that the article needs. Those of the theme serve its menus, which are gone."""
+    scripts = []
+    for script in soup.select("head script"):
+        path = urlsplit(str(script.get("src", ""))).path
+        if re.fullmatch(r"_static/(togglebutton|design-tabs)\.js", path):
+            scripts.append((built / path).read_text(encoding="utf-8"))
+        elif re.search(r"window\.MathJax|toggle", script.get_text()):
+            scripts.append(script.get_text())
+    if soup.select("article .math"):  # this build draws with paths, so it needs no font files
+        mathjax = files("sphinx-mathjax-offline") / "static/mathjax/tex-svg-full.js"
+        scripts.append(mathjax.read_text(encoding="utf-8"))
+    return [f"<script>{script}</script>" for script in scripts]

@@ -1,0 +1,1 @@
+"""The commands of `hscop` that serve the book."""

@@ -1,0 +1,142 @@
+"""`hscop study`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from hscop_book.studies.profiles import PROFILES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hscop_book.studies.runner import Study
+
+
+def register(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "study",
+        help="run one of the paper's three studies",
+        description="Each run is saved as it ends, and the same command carries on where it "
+        "stopped. DIR/results.csv has a row for each run.",
+    )
+    add = parser.add_argument
+    add("study", choices=("score", "tree", "pareto"))
+    add("--out", required=True, metavar="DIR", help="the folder for the results")
+    add(
+        "--profile",
+        choices=tuple(PROFILES),
+        default="laptop",
+        help="a quick sample; the whole grid with short time limits (the default); the paper's "
+        "solver and settings on instances cut down to fit gurobipy's own licence; or the same at "
+        "full size",
+    )
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add("--dataset", metavar="ID", help="run only this table; may be repeated", **repeated)
+    add("--method", metavar="NAME", help="run only this method; may be repeated", **repeated)
+    where = parser.add_mutually_exclusive_group().add_argument
+    where(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="runs at a time (default: one for each core, or 1 with the paper profile)",
+    )
+    where("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
+    add(
+        "--solver",
+        metavar="NAME",
+        help="highs, gurobi or pyomo:NAME (default: highs, or gurobi with small and paper)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the methods' seed (default: 0); the small profile runs N and N + 1",
+    )
+    add(
+        "--replace",
+        action="store_true",
+        help="as each run is saved, delete its earlier records that had other settings",
+    )
+    add("--dry-run", action="store_true", help="only print the number of runs and their time")
+    parser.set_defaults(command=_study)
+
+
+def _study(arguments: argparse.Namespace) -> None:
+    from hscop_book.studies.runner import Study
+    from hscop_book.studies.runs import plan
+    from hscop_book.studies.table import FILE
+
+    runs = plan(
+        arguments.study,
+        arguments.profile,
+        datasets=arguments.dataset,
+        methods=arguments.method,
+        solver=arguments.solver,
+        seed=arguments.seed,
+    )
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _note(message)
+        options = {name: getattr(arguments, name) for name in ("jobs", "scheduler", "replace")}
+        study = Study(runs, arguments.out, **options)
+        if outdated := study.outdated():
+            fate = (
+                "Each is deleted once it has been run again."
+                if study.replace
+                else "They are run again and kept too, unless you add --replace."
+            )
+            _note(f"the folder holds {outdated} of these runs with other settings. {fate}")
+        if arguments.dry_run:
+            print(_forecast(study))
+            if study.missing:
+                names = ", ".join(name for _, name in study.missing)
+                _note(f"first get {names} with `hscop data fetch`, or set HSCOP_DATA.")
+            return
+        study.check()
+        print(_forecast(study), file=sys.stderr)
+        results = study.run(progress=True)
+    print(_summary(results), study.folder / FILE, sep="\n")
+    errors = results.loc[results["status"] == "failed", "error"]
+    if len(errors):
+        raise ChildProcessError(
+            f"{len(errors)} of {len(results)} runs failed, and the same command tries them again. "
+            f"The first error: {errors.iloc[0]}"
+        )
+
+
+def _note(message: object) -> None:
+    print(f"hscop: {message}", file=sys.stderr)
+
+
+def _forecast(study: Study) -> str:
+    seconds, first = [run.expected_seconds for run in study.pending()], study.runs[0]
+    count = f"{len(study.runs)} run{'s' * (len(study.runs) > 1)}"
+    counts = f"{first.instance.study} study, {first.profile} profile: {count}, {len(seconds)} to do"
+    if not seconds:
+        return counts
+    if study.scheduler is not None:
+        return f"{counts}, about {_duration(sum(seconds))} divided among the workers"
+    jobs = min(study.jobs, len(seconds))
+    return f"{counts}, about {_duration(max(sum(seconds) / jobs, *seconds))}, {jobs} at a time"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def _summary(results: pd.DataFrame) -> str:
+    """By method: its runs, its means over the feasible ones, and how many left their start."""
+    counts = results.groupby("method")["feasible"].agg(runs="size", feasible="sum")
+    means = results[results["feasible"]].groupby("method")
+    table = counts.join(means[["objective", "test_accuracy", "seconds"]].mean()).reset_index()
+    if results["improved"].notna().any():
+        table["improved"] = table["method"].map(
+            results.groupby("method")["improved"].sum(min_count=1)
+        )
+    return table.to_string(index=False, na_rep="-", float_format="{:.3f}".format)

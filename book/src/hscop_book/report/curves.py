@@ -1,0 +1,32 @@
+"""Objective against time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FormatStrFormatter, NullFormatter
+
+from hscop_book.report import style
+
+
+def draw_progress(
+    ax: Axes, histories: Mapping[str, pd.DataFrame], seconds: float, first: float | None = None
+) -> None:
+    """Draw each method's best feasible objective so far, from `first` up to `seconds`."""
+    first = first or seconds / 200
+    for method, history in histories.items():
+        feasible = history[history["residual"] == 0]
+        times = np.clip(feasible["seconds"].to_numpy(), first, seconds)
+        best = feasible["objective"].cummax().to_numpy()
+        if len(best):
+            shown = np.append(times[1:] > first, True)  # only the last of the points before `first`
+            times, best = times[shown], best[shown]
+            times, best = np.append(times, seconds), np.append(best, best[-1])
+        look = style.METHODS[method]._asdict()
+        ax.step(times, best, where="post", markevery=[-1] if len(best) else None, **look)
+    ax.set(xscale="log", xlim=(first, seconds * 1.3), xlabel="seconds")
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_formatter(NullFormatter())

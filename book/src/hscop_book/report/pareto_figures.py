@@ -1,0 +1,59 @@
+"""The paper's Figures 4–9: accuracy against precision."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from hscop_book.report import comparisons, style
+from hscop_book.report.figures import legend, markers, stamped
+from hscop_book.report.frontiers import PARTS, frontier, points
+from hscop_book.studies.runs import METHODS
+
+# A model without a floor is drawn as a hollow marker of its twin with one.
+_TWINS = {"u-pip": "c-pip", "u-auto": "c-auto", "bendersoct": "flowoct", "u-binoct": "c-binoct"}
+_HOLLOW: dict[str, Any] = {"ls": "", "ms": 8, "mfc": "none", "mew": 1.2}
+
+
+def pareto_curves(runs: pd.DataFrame, dataset: str, depth: int) -> Figure:
+    """A row of panels for each fold: the training data, and the test data."""
+    runs = runs[(runs["dataset"] == dataset) & (runs["depth"] == depth)]
+    if runs.empty:
+        figure, ax = plt.subplots(figsize=(6.4, 0.5))
+        ax.text(0, 0.5, f"There are no runs on {dataset} at depth {depth}.", va="center")
+        ax.set_axis_off()
+        return figure
+    folds = runs.groupby("fold")
+    size = 6.4, max(3.6, 1.2 + 1.65 * len(folds))
+    figure, axes = plt.subplots(len(folds), 2, figsize=size, sharex="col", squeeze=False)
+    for row, (fold, same) in zip(axes, folds, strict=True):
+        row[1].sharey(row[0])
+        row[1].tick_params(labelleft=False)
+        row[0].set_ylabel(f"accuracy, fold {fold}")
+        for ax, part in zip(row, PARTS, strict=True):
+            _panel(ax, same, part)
+    for top, bottom, name in zip(axes[0], axes[-1], PARTS.values(), strict=True):
+        top.set_title(f"{dataset}, depth {depth}: {name} data")
+        bottom.set_xlabel("precision on class 0")
+    shown = dict.fromkeys(_TWINS.get(m, m) for m in comparisons.methods("pareto", runs))
+    hollow = Line2D([], [], marker="o", color=style.GREY, label="without a floor", **_HOLLOW)
+    legend(figure, [*markers(shown), hollow], columns=3)
+    return stamped(figure, runs)
+
+
+def _panel(ax: Axes, runs: pd.DataFrame, part: str) -> None:
+    for method in comparisons.methods("pareto", runs):
+        look = style.METHODS[_TWINS.get(method, method)]._asdict()
+        pairs = points(runs[runs["method"] == method], part)
+        if METHODS["pareto"][method].floors:
+            ax.plot(*frontier(pairs).T, lw=1.4, ms=4, **look)
+        else:
+            ax.plot(*pairs.T, **_HOLLOW, **look)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -1,0 +1,59 @@
+"""The rows that a run is fitted and judged on, as one value that can be sent to a worker."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscop._arrays import Floats, Ints
+from hscop_book.studies.datasets import load
+from hscop_book.studies.protocol import Instance
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """`X_*` are standardised, and `raw_*` are in the table's units.
+
+    `validation` holds places among the training rows. `digest` identifies the table and the split.
+    """
+
+    X_train: Floats
+    y_train: Ints
+    X_test: Floats
+    y_test: Ints
+    raw_train: Floats
+    raw_test: Floats
+    validation: Ints
+    n_classes: int
+    digest: str
+
+
+class Folds:
+    """`folds[instance]` is its `Fold`, read once for all the instances that share it."""
+
+    def __init__(self) -> None:
+        self._read: dict[tuple[str, str, int, int | None], Fold] = {}
+
+    def __getitem__(self, instance: Instance) -> Fold:
+        key = instance.study, instance.dataset, instance.fold, instance.max_rows
+        if key not in self._read:
+            self._read[key] = _fold(instance)
+        return self._read[key]
+
+
+def _fold(instance: Instance) -> Fold:
+    data, rows = load(instance.study, instance.dataset), instance.rows()
+    raw = data.X.to_numpy()
+    digest = hashlib.sha256()
+    for part in raw, data.y, *rows:  # in single precision, on which all CSV parsers agree
+        digest.update(part.astype("<f4").tobytes())
+    return Fold(
+        *instance.split(),
+        raw_train=raw[rows.train],
+        raw_test=raw[rows.test],
+        validation=np.flatnonzero(np.isin(rows.train, rows.validation)),
+        n_classes=len(data.class_names),
+        digest=digest.hexdigest()[:12],
+    )

@@ -1,0 +1,174 @@
+"""Run what a folder still lacks of a study, saving each run as it ends."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from filelock import FileLock
+from joblib import cpu_count
+from tqdm import tqdm
+
+from hscop._checks import whole
+from hscop.errors import SolverError
+from hscop.solvers.dispatch import check_solver
+from hscop_book.studies.datasets import is_present, load
+from hscop_book.studies.executors import Jobs, Results, Work, locally, on_cluster
+from hscop_book.studies.fitting import failure, perform
+from hscop_book.studies.folds import Folds
+from hscop_book.studies.records import Record, Records, new_record, succeeded
+from hscop_book.studies.results import load_results
+from hscop_book.studies.runs import StudyRun, cell_of, plan
+from hscop_book.studies.table import ResultsFile
+
+__all__ = ["run_study"]
+
+Executor = Callable[[Work, Jobs], Results]
+
+
+def run_study(
+    study: str,
+    out: str | os.PathLike[str],
+    *,
+    profile: str = "laptop",
+    datasets: Sequence[str] = (),
+    methods: Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    solver: str | None = None,
+    seed: int = 0,
+    progress: bool = False,
+    replace: bool = False,
+) -> pd.DataFrame:
+    """Do what `hscop study` does, and return the rows of `results.csv` for the runs asked for.
+
+    A run that fails raises nothing: its row has the status "failed" and an `error`.
+    """
+    runs = plan(study, profile, datasets=datasets, methods=methods, solver=solver, seed=seed)
+    return Study(runs, out, jobs=jobs, scheduler=scheduler, replace=replace).run(progress=progress)
+
+
+class Study:
+    """Some runs, the folder for their records, and where to carry them out.
+
+    With `replace`, each new record deletes those of the same run under other settings.
+    """
+
+    def __init__(
+        self,
+        runs: Sequence[StudyRun],
+        out: str | os.PathLike[str],
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        replace: bool = False,
+    ) -> None:
+        if jobs is not None and scheduler is not None:
+            raise ValueError("Give jobs or a scheduler, not both: a cluster has its own workers.")
+        if jobs is None:  # Appendix A gives each run many threads
+            threaded = any(run.appendix and not run.instance.max_rows for run in runs)
+            jobs = 1 if threaded else cpu_count(only_physical_cores=True)
+        self.runs, self.folder = runs, Path(out).expanduser()
+        self.jobs, self.scheduler, self.replace = whole("jobs", jobs), scheduler, replace
+        if self.folder.exists() and not self.folder.is_dir():
+            raise NotADirectoryError(f"{self.folder} is a file, and the results need a folder.")
+        self._check_solvers(installed=False)
+        self._folds, self._records = Folds(), Records(self.folder)
+        self._table = ResultsFile(self.folder, self._folds)
+        tables = dict.fromkeys((run.instance.study, run.instance.dataset) for run in runs)
+        self.missing = [table for table in tables if not is_present(*table)]
+        self._about = {
+            run: run.describe(self._folds[run.instance])
+            for run in runs
+            if (run.instance.study, run.instance.dataset) not in self.missing
+        }
+
+    def pending(self) -> list[StudyRun]:
+        """The runs with no record, or with that of a failure."""
+        records = self._records.read()
+        done = {run for run, about in self._about.items() if succeeded(records.get(about["id"]))}
+        return [run for run in self.runs if run not in done]
+
+    def outdated(self) -> int:
+        """How many of the pending runs the folder holds under other settings."""
+        held = {cell_of(old["run"]) for old in self._records.read().values() if succeeded(old)}
+        return sum(
+            cell_of(self._about[run]) in held for run in self.pending() if run in self._about
+        )
+
+    def check(self) -> None:
+        """Raise, saying what to do, if a table or the solver is not here."""
+        for table in self.missing:
+            load(*table)
+        if self.scheduler is None and self.pending():
+            self._check_solvers(installed=True)
+
+    def run(self, executor: Executor | None = None, *, progress: bool = False) -> pd.DataFrame:
+        """Carry out the pending runs, and return the results of all the runs."""
+        self.check()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._tabulate()  # an unwritable folder shows now, and not after the first run
+        if pending := self.pending():
+            try:
+                self._carry_out(pending, executor or self._executor(), progress)
+            except BaseException:
+                with contextlib.suppress(OSError):
+                    self._tabulate()
+                raise
+            self._tabulate()
+        results = load_results(self.folder)
+        asked = results["id"].isin([about["id"] for about in self._about.values()])
+        return results[asked].reset_index(drop=True)
+
+    def _executor(self) -> Executor:
+        if self.scheduler is None:
+            return partial(locally, processes=self.jobs)
+        return partial(on_cluster, address=self.scheduler)
+
+    def _carry_out(self, pending: list[StudyRun], executor: Executor, progress: bool) -> None:
+        results = executor(perform, [(run, self._folds[run.instance]) for run in pending])
+        bar = tqdm(
+            total=len(self.runs),
+            initial=len(self.runs) - len(pending),
+            bar_format="{l_bar}{bar}| {n_fmt}/{total_fmt} runs, {remaining} left",
+            smoothing=0,
+            disable=not progress,
+        )
+        with bar, contextlib.closing(results):
+            for place, outcome in results:
+                if isinstance(outcome, Exception):
+                    outcome = failure(outcome)
+                self._save(new_record(self._about[pending[place]], outcome))
+                if progress and "error" in outcome:
+                    bar.write(f"{pending[place]} failed: {outcome['error']}", file=bar.fp)
+                bar.update()
+
+    def _save(self, record: Record) -> None:
+        with self._writing():
+            self._records.add(record, replace=self.replace)
+        with contextlib.suppress(OSError):  # it may be open in a spreadsheet; the last write tells
+            self._tabulate()
+
+    def _tabulate(self) -> None:
+        with self._writing():
+            self._table.write(self._records.read().values())
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with FileLock(self.folder / ".lock"):
+                yield
+        except OSError as error:
+            raise OSError(
+                f"could not write to {self.folder}: {error}. "
+                "The runs saved so far are safe, and the same command carries on from them."
+            ) from error
+
+    def _check_solvers(self, *, installed: bool) -> None:
+        for solver in {run.solver for run in self.runs}:
+            with contextlib.suppress(*([] if installed else [SolverError])):
+                check_solver(solver)

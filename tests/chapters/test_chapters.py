@@ -1,0 +1,44 @@
+"""The worked examples and counter-examples print what the text around them says."""
+
+import nbformat
+import pytest
+
+from hscop_book.build.notebooks import find
+
+LINES = {
+    "epsilon-approximation": [
+        "ε = 0.001: the program claims -1\nε = 0    : the program claims 0",
+        "ε = 0.001: maximum 28.8240, short by 0.0005",
+        "from 2 kg: the best with ε = 0.1 is 1.9\nabove 2 kg: the best with ε = 0.1 is 2.0",
+        "LSI: False\nlocal maximiser of (3): True\nlocal maximiser of (1): True",
+    ],
+    "decomposition": ["agree at 200 of 200 points", "The 5 good parts give 32 choices"],
+    "shrinkage": [
+        "ρ = 0.1, the last iterate is 3.00.\nWith ρ = 2, the last iterate is 1.00",
+        "The limit is sign-invariant: False",
+        "tend to 0.75\nsign-invariant: True\nlocal maximiser: False",
+        "δ = 0.25, the last iterate is [0. 1.].\nWith δ = 0, the last iterate is [-0.125  0.   ]",
+        "ρ = 0.45 ends at 3.0, and ρ = 0.55 at 1.0",
+    ],
+    "progressive-ip": [
+        "2 with a valid M, and 0 with M = 1",
+        "x = -0.000001, feasible: True\nx =  0.000000, feasible: False",
+        "it ends at 0, local maximiser: False\n2 free: it ends at 1, local maximiser: True",
+        "the best x is 0.25.\nWith the inactive piece, the best x is 0.00",
+    ],
+    "products": [
+        "the thresholds are 0.0010 and 0.0000 above",
+        "the maximum is -0.0625\none edge: with ε = 0.25, the maximum is 0\n",
+        "The maximum of (30) is 0\nWith the printed sign it is -1",
+        "of (30): True\nsign-invariant: False\nlocal maximiser of (28): False",
+        "agrees with argmax: True",
+        "half-open shift covers 3 calls.\nA closed shift covers 4",
+    ],
+}
+
+
+@pytest.mark.parametrize("chapter", LINES)
+def test_a_chapter_prints(chapter, executed):
+    cells = nbformat.read(executed(find(chapter)), 4).cells
+    printed = "".join(out.get("text", "") for cell in cells for out in cell.get("outputs", []))
+    assert [line for line in LINES[chapter] if line not in printed] == []

@@ -1,0 +1,111 @@
+"""The counting is checked on runs made by hand, and on the authors', whose summaries are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hscop_book.report import comparisons, frontiers, generalisation, tables
+from hscop_book.report.comparisons import duel
+from hscop_book.studies import published
+
+
+def runs_of(**objectives):
+    rows = [
+        {"dataset": "vehi", "floors": "0:0.5", "fold": fold, "method": method.replace("_", "-")}
+        | {"feasible": value is not None, "objective": value, "test_accuracy": 1 - (value or 0)}
+        for method, values in objectives.items()
+        for fold, value in enumerate(values)
+    ]
+    return pd.DataFrame(rows)
+
+
+def test_a_feasible_model_beats_an_infeasible_one_whatever_its_accuracy():
+    runs = runs_of(pip=[0.9, 0.8, 0.7, 0.1, None, None], full_mip=[0.8, 0.8, 0.8, None, 0.1, None])
+    pairs = duel(runs, "pip", "full-mip")
+    assert pairs["by_objective"].tolist() == [1, 0, -1, 1, -1, 0]
+    assert pairs["by_test"].tolist() == [-1, 0, 1, 1, -1, 0]
+    assert comparisons.no_worse(pairs)["fold"].tolist() == [0, 1, 3]
+    assert comparisons.ratio_ranges(pairs).tolist() == [
+        "(1, 1.2]",
+        "1",
+        "(0, 1)",
+        "full-mip infeasible",
+        "idsa-pip infeasible",
+        "both infeasible",
+    ]
+
+
+def test_only_a_printed_figure_is_compared_to_three_decimals():
+    runs = runs_of(auto=[0.8996, 0.8994], pip=[0.9, 0.9])
+    assert duel(runs, "auto", "pip")["by_objective"].tolist() == [-1, -1]
+    assert duel(runs, "auto", "pip", runs.copy())["by_objective"].tolist() == [0, -1]
+
+
+def test_auto_takes_no_best_objective_from_the_papers_methods():
+    runs = runs_of(pip=[0.7, None], full_mip=[0.6, None], auto=[0.9, 0.1])
+    assert comparisons.best(runs).tolist() == [True, False, False, False, True, True]
+
+
+def test_the_authors_runs_give_their_table_1():
+    frame = tables.better_on_test(published.results("score").assign(source="recount")).frame
+    assert frame.shape == (6, 2)
+    assert frame.xs("recount", level=1).equals(frame.xs("paper", level=1))
+
+
+def test_the_authors_runs_give_their_table_2():
+    frame = tables.objective_ratios(published.results("tree").assign(source="recount")).frame
+    shares = frame.map(lambda text: float(text.rstrip("%")))
+    differences = shares.xs("recount", axis=1, level=1) - shares.xs("paper", axis=1, level=1)
+    wrong = differences.abs().stack().loc[lambda gap: gap > 0.11]
+    assert list(wrong.index) == [("(1, 1.2]", "depth 3"), ("(1.2, 1.5]", "depth 3")]  # the erratum
+
+
+def test_a_frontier_keeps_exactly_the_points_that_nothing_beats():
+    pairs = np.unique(np.random.default_rng(0).integers(12, size=(30, 2)), axis=0)
+    unbeaten = [p for p in pairs if not any((q >= p).all() and (q > p).any() for q in pairs)]
+    assert len(unbeaten) > 1
+    assert np.array_equal(frontiers.frontier(pairs), unbeaten)
+
+
+@pytest.mark.parametrize(
+    ("rival", "feasible", "dominates"),
+    [((0.9, 0.7), True, True), ((0.85, 0.75), True, False), ((0.8, 0.8), False, False)],
+)
+def test_dominance_needs_one_feasible_tree_that_is_as_good_on_both_counts(
+    rival, feasible, dominates
+):
+    rows = [("c-pip", True, 0.9, 0.7), ("c-pip", feasible, 0.8, 0.8), ("cart", True, *rival)]
+    runs = pd.DataFrame(
+        [(*row, *row[2:]) for row in rows],
+        columns=["method", "feasible"]
+        + [f"{part}_{what}" for part in ("train", "test") for what in ("precision", "accuracy")],
+    ).assign(dataset="blsc", depth=2, fold=1)
+    assert frontiers.dominance(runs, "c-pip")["dominates"].tolist() == [dominates] * 2
+
+
+def test_the_shortfall_is_that_of_the_worst_floor():
+    runs = pd.DataFrame(
+        {
+            "floors": ["0:0.8 2:0.6", "0:0.8", "1:0.5"],
+            "test_precision": [0.9, 0.9, np.nan],
+            "test_precision_2": [0.4, np.nan, np.nan],
+        }
+    )
+    assert generalisation.shortfall(runs).tolist() == pytest.approx([0.2, -0.1, 0.5])
+
+
+def test_a_floor_is_compared_with_the_best_rival_that_meets_it():
+    rows = [
+        ("c-pip", 0.8, True, 0.8, 0.9, 0.6),
+        ("c-pip", 0.9, False, 0.5, 0.9, 0.9),
+        ("c-pip", 0.99, True, 1.0, 0.5, 0.5),
+        ("cart", np.nan, True, 0.7, 0.85, 0.8),
+        ("flowoct", 0.7, True, 0.85, 0.8, 0.65),
+        ("c-binoct", 0.9, True, 0.95, 0.7, 0.7),
+    ]
+    columns = ["method", "floor", "feasible", "train_precision", "train_accuracy", "test_accuracy"]
+    runs = pd.DataFrame(rows, columns=columns).assign(dataset="blsc", depth=2, fold=1)
+    leads = frontiers.floor_for_floor(runs, "c-pip").set_index("floor").sort_index()
+    assert leads["feasible"].to_dict() == {0.8: True, 0.9: False}
+    assert leads.loc[0.8, ["train_lead", "test_lead"]].tolist() == pytest.approx([0.1, -0.05])
+    assert np.isnan(leads.loc[0.9, "train_lead"])

@@ -1,0 +1,155 @@
+"""The chapters on a reader's own results."""
+
+import json
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pandas as pd
+import pytest
+import synthetic_study
+from markdown_it import MarkdownIt
+
+from hscop_book.build.notebooks import execute, find
+from hscop_book.report import claims, figures, findings, generalisation, tables
+from hscop_book.report.loading import load, provenance
+from hscop_book.report.markup import Table
+from hscop_book.report.pareto_figures import pareto_curves
+from hscop_book.studies.runs import METHODS, plan
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "version-1"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(SAMPLE, tmp_path / "my results")
+
+
+@pytest.fixture(scope="module")
+def invented(tmp_path_factory):
+    runs = [run for study in METHODS for run in plan(study) if run.instance.fold == 2]
+    return load(None, synthetic_study.write(tmp_path_factory.mktemp("invented"), runs))
+
+
+def add_tree_run(folder, **changes):
+    results = pd.read_csv(folder / "results.csv", dtype=str)
+    added = results[results["study"] == "tree"].assign(id="added", **changes)
+    pd.concat([added, results]).to_csv(folder / "results.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("score", {"datasets": ["vehi"], "methods": ["auto"], "seconds": 0.1}),
+        ("tree", {"rivals": [], "seconds": 0.1}),
+        ("pareto", {"methods": ["cart"]}),
+        ("what-reproduces", {}),
+    ],
+)
+def test_a_chapter_reports_on_a_few_runs(name, parameters, folder, tmp_path):
+    out = tmp_path / "out.ipynb"
+    execute(find(name), out, parameters | {"folder": folder.name}, cwd=tmp_path)
+    outputs = [o for cell in nbformat.read(out, 4).cells for o in cell.get("outputs", [])]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert "runs from your folder, with the smoke profile" in json.dumps(outputs)
+    assert "no evidence against it" in json.dumps(outputs)
+    assert "tuned on" not in json.dumps(outputs)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "kept", ["method in ['full-mip', 'cart']", "method == 'idsa-pip' or method == 'c-pip'", None]
+)
+def test_runs_with_nothing_to_compare_are_still_shown(kept, invented):
+    runs = invented.assign(feasible=False) if kept is None else invented.query(kept)
+    score, tree, pareto = (runs[runs["study"] == name] for name in ("score", "tree", "pareto"))
+    pairs = generalisation.improvements(runs)
+    shown = [
+        tables.overview("score", score),
+        tables.better_on_test(score),
+        tables.objective_ratios(tree),
+        tables.pareto_means(pareto, "ctmc"),
+        tables.domination(pareto),
+        *tables.single_runs("score", score),
+        generalisation.floors_on_test(runs),
+        generalisation.gains_table(pairs),
+    ]
+    texts = [findings.score(score), findings.tree(tree), findings.pareto(pareto)]
+    texts += [findings.floors_on_test(runs), findings.better_objective(pairs)]
+    texts += [findings.times(score), findings.against_full_mip(tree)]
+    texts += [findings.baselines(pareto), findings.panels(pareto, "ctmc")]
+    texts += [claim._repr_markdown_() for claim in claims.claims(runs).values()]
+    assert not [
+        t for t in [*texts, *(table._repr_html_() for table in shown)] if "nan" in t.lower()
+    ]
+    figures.feasible_and_best(score), figures.score_times(score)
+    figures.tree_means(tree), figures.tree_times(tree), pareto_curves(pareto, "blsc", 2)
+    plt.close("all")
+
+
+def test_no_panel_has_more_than_five_curves(invented):
+    score, tree, pareto = (invented[invented["study"] == name] for name in METHODS)
+    for figure in (
+        figures.score_times(score),
+        figures.tree_times(tree),
+        pareto_curves(pareto, "blsc", 2),
+    ):
+        for ax in figure.axes:
+            assert (
+                3
+                <= len(
+                    {
+                        (line.get_color(), line.get_ls())
+                        for line in ax.lines
+                        if line.get_ls() != "None"
+                    }
+                )
+                <= 5
+            )
+    plt.close("all")
+
+
+def test_failed_runs_are_left_out(folder):
+    assert sorted(load("pareto", folder)["method"]) == ["c-binoct", "cart"]
+
+
+def test_a_folder_without_the_study_says_how_to_start_it(folder):
+    results = pd.read_csv(folder / "results.csv", dtype=str)
+    results[results["study"] != "tree"].to_csv(folder / "results.csv", index=False)
+    with pytest.raises(ValueError, match=r"no finished run of the tree study.*hscop study tree"):
+        load("tree", folder)
+
+
+def test_several_seeds_are_never_averaged_by_accident(folder):
+    add_tree_run(folder, seed="7")
+    with pytest.raises(ValueError, match=r"matches 2 set-ups.*'seed': 7"):
+        load("tree", folder)
+    assert load("tree", folder, {"seed": 7})["id"].tolist() == ["added"]
+
+
+@pytest.mark.parametrize(
+    ("only", "cause"), [({"seed": 3}, "matches 0"), ({"sead": 0}, "sead"), ("smoke", "a dict")]
+)
+def test_a_wrong_choice_is_named(folder, only, cause):
+    with pytest.raises(ValueError, match=cause):
+        load("tree", folder, only)
+
+
+@pytest.mark.parametrize(("year", "later"), [(2099, True), (1999, False)])
+def test_of_two_runs_of_a_cell_the_later_counts(folder, year, later):
+    add_tree_run(folder)
+    path = folder / "records" / "tree.jsonl"
+    record = json.loads(path.read_text())
+    record["run"]["id"], record["finished"] = "added", f"{year}-01-01T00:00:00Z"
+    path.write_text(path.read_text() + json.dumps(record) + "\n")
+    assert (load("tree", folder)["id"].item() == "added") == later
+
+
+def test_text_from_a_folder_stays_text(folder):
+    odd = "<b>*x*</b> $y$"
+    add_tree_run(folder, solver=odd)
+    text = provenance(load("tree", folder, {"solver": odd}))
+    assert "$" not in text
+    assert "&lt;b&gt;*x*&lt;/b&gt; $y$" in MarkdownIt().render(text)
+    assert "<b>" not in Table(odd, odd, pd.DataFrame({odd: {odd: odd}}))._repr_html_()
