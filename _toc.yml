@@ -43,6 +43,7 @@ parts:
       - file: book/reference/files
       - file: book/reference/studies
       - file: book/reference/theory-tools
+      - file: book/reference/book-tools
       - file: book/reference/glossary
       - file: book/reference/notation
       - file: book/reference/code-map

@@ -20,6 +20,7 @@ from hscop._files import write_atomically
 from hscop_book.build.site import copy_file, data_url, run_sphinx
 from hscop_book.build.standalone import standalone
 from hscop_book.paths import ROOT
+from hscop_book.recording import is_record
 
 _MARK = '<!doctype html>\n<meta charset="utf-8">\n<meta name="generator" content="hscop run">\n'
 _FRAME = """\
@@ -74,6 +75,8 @@ def _is_a_page(path: Path) -> bool:
 def _prepare(notebook: NotebookNode) -> None:
     notebook.metadata.get("mystnb", {}).pop("execution_mode", None)  # it has been executed
     for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if not is_record(output)]
         if any(output.output_type == "error" for output in cell.get("outputs", [])):
             cell.metadata.tags = []  # an error is never folded away
         for name, forms in cell.pop("attachments", {}).items():

@@ -1,0 +1,81 @@
+"""Keep a chapter's main results as data inside the executed notebook, and read them back.
+
+`record` adds an output that shows nothing. Its metadata holds `{"hscop": {"results": {...}}}`.
+"""
+
+import math
+import os
+import sys
+from collections.abc import Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Value = bool | int | float | str | None
+Results = dict[str, Value | dict[str, Value]]
+
+
+def record(**results: Any) -> None:
+    """Store results in the executed notebook, where `hscop run --sweep` and `recorded` find them.
+
+    A result is a number, a truth value, text or `None`. A dict or a pandas Series of those gives
+    one value for each of several methods, which a sweep draws as the curves of one panel. A name
+    that is recorded again takes the later value, and dicts are merged, so a loop may record one
+    method at a time. Nothing is displayed, and outside a notebook nothing is stored.
+
+    >>> record(profit=41.5, feasible=True)
+    >>> record(accuracy={"full-mip": 0.81, "idsa-pip": 0.86})
+    """
+    plain: Results = {}
+    for name, result in results.items():
+        if hasattr(result, "items"):
+            plain[name] = {str(key): _plain(name, value) for key, value in result.items()}
+        else:
+            plain[name] = _plain(name, result)
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is not None:
+        shell.display_pub.publish({"text/plain": ""}, metadata={"hscop": {"results": plain}})
+
+
+def recorded(path: str | os.PathLike[str]) -> Results:
+    """The results that the executed notebook at `path` has recorded, by name."""
+    import nbformat
+
+    return results_in(nbformat.read(Path(path), as_version=4))
+
+
+def results_in(notebook: Mapping[str, Any]) -> Results:
+    """The results among the outputs of a notebook."""
+    results: Results = {}
+    for cell in notebook["cells"]:
+        for output in filter(is_record, cell.get("outputs", [])):
+            for name, value in output["metadata"]["hscop"]["results"].items():
+                earlier = results.get(name)
+                if isinstance(value, dict):
+                    value = {**earlier, **value} if isinstance(earlier, dict) else dict(value)
+                results[name] = value
+    return results
+
+
+def is_record(output: Mapping[str, Any]) -> bool:
+    """Whether `record` made this output of a cell."""
+    return "results" in output.get("metadata", {}).get("hscop", {})
+
+
+def _plain(name: str, value: object) -> Value:
+    """The value as JSON can hold it. A number that is missing or infinite becomes None."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else None
+    if "pandas" in sys.modules and value is sys.modules["pandas"].NA:
+        return None
+    raise TypeError(
+        f"record takes a number, text, or a dict of them, but {name} holds a {type(value).__name__}"
+    )
