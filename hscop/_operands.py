@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import wraps
-from typing import Any
+from functools import cache, wraps
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,10 @@ class Operand:
 
     __array_ufunc__ = None
     __pandas_priority__ = 5000
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        _make_pandas_defer()
+        return super().__new__(cls)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         """One opaque object, which makes SciPy's sparse matrices defer."""
@@ -84,22 +88,24 @@ class Comparison:
     sum = mean = __add__ = __radd__ = __mul__ = __rmul__ = __rmatmul__ = __and__ = __or__ = _refuse
 
 
-def _deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
-    """pandas heeds `__pandas_priority__` in every operator but @, which calls `dot`.
+@cache
+def _make_pandas_defer() -> None:
+    """Let `frame @ x` work. This waits for the first expression, so other users never meet it.
 
-    It offers no hook there, so `dot` is wrapped. Only a call with an expression changes, and
-    that could only fail.
+    pandas heeds `__pandas_priority__` in every operator but @, which calls `dot`. It offers no
+    hook there, so `dot` is wrapped. Only a call with an expression changes, and that could only
+    fail.
     """
+    pd.DataFrame.dot = _deferring(pd.DataFrame.dot)
+    pd.Series.dot = _deferring(pd.Series.dot)
 
+
+def _deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(dot)
     def wrapper(self: Any, other: Any) -> Any:
         return other.__rmatmul__(self) if isinstance(other, Operand) else dot(self, other)
 
     return wrapper
-
-
-pd.DataFrame.dot = _deferring(pd.DataFrame.dot)
-pd.Series.dot = _deferring(pd.Series.dot)
 
 
 def numbers(value: Any, name: str) -> Floats:

@@ -6,6 +6,8 @@ import logging
 import re
 import subprocess
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -86,19 +88,33 @@ def to_pyomo(mip: Mip, *, minimize: bool = False) -> Any:
 
 def find(name: str) -> Any:
     """Pyomo's interface to a solver. `scip` falls back to the library if the program is absent."""
-    logging.disable(logging.WARNING)  # Pyomo logs a traceback for each name that it cannot serve
-    try:
+    with _quiet():
         for candidate in name, f"{name}_direct":
             if candidate in pyo.SolverFactory or candidate == name:
                 solver = pyo.SolverFactory(candidate)
                 if solver.available(exception_flag=False):
                     return solver
-    finally:
-        logging.disable(logging.NOTSET)
     raise SolverError(
         f'solver="pyomo:{name}": Pyomo cannot find this solver. Install it (for SCIP: pip install '
         'pyscipopt), or use solver="highs".'
     )
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Drop the warnings, with tracebacks, that Pyomo logs for each name that it cannot serve."""
+    loggers = [logging.getLogger(name) for name in ("pyomo.opt", "pyomo.solvers")]
+
+    def is_error(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.WARNING
+
+    for logger in loggers:
+        logger.addFilter(is_error)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_error)
 
 
 def solve(

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +86,19 @@ def test_pandas_objects_multiply_from_either_side():
     np.testing.assert_array_equal(at[frame["a"] * (frame @ x)], A[:, 0] * (A @ point))
     np.testing.assert_array_equal(at[heaviside(frame["a"] <= frame @ x)], A[:, 0] <= A @ point)
     assert (frame @ pd.Series(point[::-1], index=list("cba"))).tolist() == list(A @ point)
+
+
+def test_pandas_is_left_alone_until_there_is_a_variable():
+    script = """
+import pandas as pd
+own = pd.DataFrame.dot, pd.Series.dot
+from hscop import *
+frame = pd.DataFrame({"a": range(20)})
+ScoreClassifier(method="pip").fit(frame, frame["a"] > 9)
+assert own == (pd.DataFrame.dot, pd.Series.dot)
+assert (frame @ Variable(1)).shape == (20,)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_a_step_of_a_comparison():

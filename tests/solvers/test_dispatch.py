@@ -1,5 +1,6 @@
 """What stands between a method and its solver: the child process, its clock and its threads."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import highspy
 import numpy as np
 import psutil
 import pytest
+from back_ends import needs_gurobi
 from hard_mips import knapsacks, market_split
 from processes import ends
 
@@ -132,6 +134,7 @@ def test_the_users_own_highs_may_use_other_threads_before_and_after():
         assert users_own() == "kOptimal"
 
 
+@needs_gurobi
 def test_a_model_beyond_gurobis_limited_licence():
     x = Variable(2001, lower=-1, upper=1)
     try:
@@ -164,3 +167,16 @@ def test_a_killed_parent_leaves_no_process_and_no_file():
         parent.kill()
     assert all(map(ends, family))
     assert not Path(folder).exists()
+
+
+def test_looking_for_a_solver_is_silent_and_leaves_logging_as_it_was(caplog):
+    logging.disable(logging.INFO)
+    try:
+        with pytest.raises(SolverError, match="cannot find"):
+            dispatch.check_solver("pyomo:no-such-solver")
+        assert logging.root.manager.disable == logging.INFO
+    finally:
+        logging.disable(logging.NOTSET)
+    assert not caplog.records
+    logging.getLogger("pyomo.opt").warning("the user's own")
+    assert caplog.messages == ["the user's own"]

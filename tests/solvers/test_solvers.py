@@ -4,7 +4,6 @@ import _thread
 import contextlib
 import functools
 import itertools
-import shutil
 import sys
 import threading
 import time
@@ -14,6 +13,7 @@ import numpy as np
 import psutil
 import pyomo.environ as pyo
 import pytest
+from back_ends import SOLVERS
 from enumeration import RandomProblem
 from hard_mips import knapsacks, market_split
 from processes import ends
@@ -24,19 +24,6 @@ from hscop.solvers import dispatch
 from hscop.solvers.dispatch import solve_mip
 from hscop.solvers.mip import Limits
 
-
-def needs(program, solver):
-    missing = pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
-    return pytest.param(solver, marks=missing)
-
-
-SOLVERS = [
-    "highs",
-    "gurobi",
-    "pyomo:scip",
-    needs("cbc", "pyomo:cbc"),
-    needs("glpsol", "pyomo:glpk"),
-]
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)
 
 BARE = {"heuristic": False}  # so that the back end does the work
