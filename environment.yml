@@ -7,4 +7,5 @@ dependencies:
   - python=3.11
   - pip
   - pip:
-      - --editable .[book,gurobi,scip]
+      # Add the extra `gurobi` if you wish. The key that comes with it is for evaluation only and expires.
+      - --editable .[book,scip]

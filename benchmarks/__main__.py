@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import general, practice, quality, resources, stall_limit
+from benchmarks import general, practice, quality, resources
 from hscop_book.paths import DATA
 from hscop_book.report import style
 from hscop_book.report.benchmark_figures import headline
@@ -25,7 +25,6 @@ PARTS = {
         general.general,
         quality.rivals,
         quality.ablation,
-        stall_limit.stalls,
         practice.defaults,
         practice.confidence,
         practice.report,

@@ -18,7 +18,7 @@ from hscop_book.report.markup import Table
 from hscop_book.report.pareto_figures import pareto_curves
 from hscop_book.studies.runs import METHODS, plan
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "version-1"
+SAMPLE = Path(__file__).parents[1] / "studies" / "samples" / "version-1"
 
 
 @pytest.fixture

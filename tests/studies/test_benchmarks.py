@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 
 from hscop_book.report import benchmarks
-from hscop_book.report.loading import load_all
 
 
 def test_the_recorded_runs_cover_every_instance_that_the_paper_prints():
@@ -34,15 +33,3 @@ def test_a_part_is_judged_only_on_runs_that_meet_the_floors():
     final = benchmarks.final_objectives(curves).loc["score", "a"]
     assert final.isna().tolist() == [True, False]
     assert final["pip"] == pytest.approx(0.65)
-
-
-def test_the_control_without_a_stall_limit_has_its_recorded_runs_beside_it():
-    runs = load_all(None)
-    control = benchmarks.without_stall_limit(runs)
-    assert control.groupby("study").size().to_dict() == {"score": 6, "tree": 8}
-    [run] = runs.query(
-        "profile == 'small' and method == 'idsa-pip' and dataset == 'blsc' and fold == 1 "
-        "and seed == 0"
-    ).itertuples()
-    assert control.loc[("tree", "blsc"), "IDSA-PIP"] == run.objective
-    assert benchmarks.without_stall_limit(runs.query("profile == 'laptop'")).empty

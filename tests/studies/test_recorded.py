@@ -19,9 +19,14 @@ def test_they_cover_the_three_grids_and_follow_from_their_models(tmp_path, monke
     assert laptop == {"score": 480, "tree": 288, "pareto": 1080}  # so none is there twice
     bundled = ~results["dataset"].isin(["fish", "wave", "robo"])
     assert verify(RECORDED, profile="laptop") == bundled.sum()
-    small = results.query("profile == 'small'").groupby("study").size().to_dict()
-    assert small == {"score": 192, "tree": 128}
-    assert set(results["profile"]) <= {"laptop", "small"}
+
+
+def test_no_result_of_a_commercial_solver_is_published():
+    """The licence that comes with gurobipy forbids it."""
+    files = [*RECORDED.rglob("*.csv"), *RECORDED.rglob("*.jsonl")]
+    files += benchmarks.RECORDED.glob("*.csv")
+    assert len(files) > 4
+    assert [file.name for file in files if "gurobi" in file.read_text().lower()] == []
 
 
 @pytest.mark.parametrize(("study", "name"), BUNDLED)

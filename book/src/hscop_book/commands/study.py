@@ -30,7 +30,8 @@ def register(subparsers: argparse._SubParsersAction) -> None:
         choices=tuple(PROFILES),
         default="laptop",
         help="a quick sample; the whole grid with short time limits (the default); the paper's "
-        "solver and settings on instances cut down to fit gurobipy's own licence; or the same at "
+        "solver and settings on instances cut down to fit gurobipy's own key, which is for "
+        "evaluation only and expires; or the same at "
         "full size",
     )
     repeated: dict[str, Any] = {"action": "append", "default": []}

@@ -51,17 +51,8 @@ def race_beside_paper(folder: str | Path | None = None) -> pd.DataFrame:
 
 
 def without_stall_limit(runs: pd.DataFrame) -> pd.DataFrame:
-    """The objectives of some recorded `small` runs, beside IDSA-PIP's with no stall limit."""
-    keys = ["study", "dataset", "fold", "seed"]
-    patient = read("stalls").set_index(keys)
-    small = runs[runs["profile"] == "small"].set_index(keys)
-    columns = {
-        "Full MIP": small.loc[small["method"] == "full-mip", "objective"],
-        "IDSA-PIP": small.loc[small["method"] == "idsa-pip", "objective"],
-        "with no stall limit": patient["objective"],
-        "its seconds": patient["seconds"],
-    }
-    return pd.concat(columns, axis=1, join="inner").droplevel(["fold", "seed"]).sort_index()
+    """An empty table, for a released notebook: the runs that it showed are withdrawn."""
+    return runs.iloc[:0]
 
 
 def _with_paper(runs: pd.DataFrame) -> pd.DataFrame:
