@@ -52,7 +52,8 @@ class Result:
         A value that no feasible point can beat. It is infinite where none is known.
     history : DataFrame
         A row for each subproblem, better point and outer iterate: `stage`, `epsilon`, `band` (the
-        fraction of free terms), `binaries`, the true `objective` and `residual`, and `seconds`.
+        fraction of free terms), `binaries`, the true `objective` and `residual`, `seconds`, the
+        `bound` known by then, and whether the point was `solved_by` a "mip" or a "heuristic".
     iterates : ndarray
         The point of each row of `history`.
     seconds : float

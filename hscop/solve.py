@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import time
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from hscop._arrays import Floats
 from hscop._checks import generator, number, one_of
 from hscop._progress import ProgressBar
+from hscop._threads import one_thread
+from hscop.auto.elastic_first import ElasticFirst
 from hscop.auto.landscape import Landscape
 from hscop.auto.narrow_band import band_rule
 from hscop.auto.portfolio import auto, is_small, landscape_of
 from hscop.auto.proof import prove
+from hscop.methods.by_mip import by_mip
 from hscop.methods.interface import Model, Point
 from hscop.methods.run import HISTORY, Run
 from hscop.methods.settings import resolve
 from hscop.methods.shrinkage import VARIANTS, shrink
 from hscop.methods.start import without_floors
 from hscop.methods.subproblem import UnboundedError
+from hscop.problems.classification import ClassifierModel
 from hscop.problems.general import GeneralModel
 from hscop.solvers.dispatch import check_solver, subproblems_until
 from hscop.solvers.highs import own_threads
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("auto", *VARIANTS)
-PASSES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def solve(
         if run.bar is not None:
             run.bar.close()
     history = pd.DataFrame(run.history, columns=list(HISTORY))
-    history["objective"] = sign * history["objective"] + 0.0
+    history[["objective", "bound"]] = sign * history[["objective", "bound"]] + 0.0
     order = np.argsort(history["seconds"].to_numpy(), kind="stable")
     return Solved(
         point=run.best,
@@ -101,18 +101,6 @@ def solve(
     )
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """The products here are small: BLAS threads would cost time and make runs differ."""
-    return _libraries().limit(limits=1)
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be found)
-
-    return ThreadpoolController()
-
-
 def _run(run: Run, method: str, start: Floats | None, landscape: Landscape | None) -> str:
     """Run the method, and return the status of a `Result`."""
     model = run.model
@@ -121,7 +109,7 @@ def _run(run: Run, method: str, start: Floats | None, landscape: Landscape | Non
         if hopeless:
             run.bound = -np.inf
         elif method != "auto":
-            start = without_floors(run, start)
+            start = _improved(run, start)
     run.record(model.evaluate(start), "start")
     if run.bound == -np.inf:
         return "infeasible"
@@ -132,7 +120,7 @@ def _run(run: Run, method: str, start: Floats | None, landscape: Landscape | Non
         # The solver's bound on an ε-approximation is none on the problem, so keep time for one.
         bounded = method == "full-mip" and isinstance(model, GeneralModel)
         with run.share(0.8 if bounded else 1):
-            stopped = _until_feasible(run, method, start)
+            stopped = _of_the_paper(run, method, start)
         solved = stopped in ("optimal", "infeasible")  # the approximation, which proves nothing
         if method == "full-mip" and (solved or (bounded and stopped == "time_limit")):
             prove(run)
@@ -144,17 +132,25 @@ def _run(run: Run, method: str, start: Floats | None, landscape: Landscape | Non
     return "not_found" if stopped == "converged" and run.best.residual else stopped
 
 
-def _until_feasible(run: Run, method: str, start: Floats) -> str:
-    """One of the paper's methods, run again if it stalls before any point is feasible.
+def _improved(run: Run, start: Floats) -> Floats:
+    """The start of Appendix A.1. Without `start_seconds`, only the heuristic improves it."""
+    settings, model = run.settings, run.model
+    if settings.start_seconds:
+        solver = ElasticFirst(model.unconstrained()) if settings.heuristic else by_mip
+        return without_floors(run, start, solver, min(settings.start_seconds, run.seconds_left / 4))
+    floored = isinstance(model, ClassifierModel) and model.floored
+    if settings.start_seconds is None and settings.heuristic and floored:
+        heuristic = ElasticFirst(model.unconstrained())
+        return without_floors(run, start, heuristic.alone, run.seconds_left / 8)
+    return start
 
-    The heuristic is random, so its stalls prove little, and a time limit pays for another pass.
-    """
-    for _ in range(PASSES):
-        stopped = shrink(run, method, start, band_rule(run.settings)).status
-        gave_up = stopped == "converged" and run.best.residual and run.elastic.has_walked
-        if not gave_up or run.deadline is None:
-            break
-    return stopped
+
+def _of_the_paper(run: Run, method: str, start: Floats) -> str:
+    """Hand one of the paper's methods the band rule and the solver that the settings ask for."""
+    band = band_rule(run.settings)
+    if run.settings.heuristic:
+        return ElasticFirst(run.model).shrink(run, method, start, band)
+    return shrink(run, method, start, band, by_mip).status
 
 
 def _jobs(n_jobs: Any) -> int:

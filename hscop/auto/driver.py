@@ -60,7 +60,7 @@ def _search_elsewhere(pickled: bytes, start: Floats) -> list[tuple[Floats, str, 
     with threadpool_limits(1):
         _search(run, land)
     rows = zip(run.iterates, run.history, strict=True)
-    return [(x, stage, run.began + seconds) for x, (stage, *_, seconds) in rows]
+    return [(x, row.stage, run.began + row.seconds) for x, row in rows]
 
 
 def _work(run: Run, land: Landscape, amount: int) -> int:

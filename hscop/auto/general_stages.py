@@ -9,6 +9,7 @@ import numpy as np
 
 from hscop.auto.cell import CellLP
 from hscop.auto.driver import search
+from hscop.auto.elastic_first import ElasticFirst
 from hscop.auto.exchange import Exchange
 from hscop.auto.general_search import GeneralLandscape
 from hscop.auto.landscape import Landscape
@@ -17,7 +18,7 @@ from hscop.auto.programs import Neighbourhoods, bound_by_lp, solve_whole
 from hscop.auto.schedule import Stage, take_turns
 from hscop.auto.swaps import swap
 from hscop.methods.run import OutOfTimeError, Run
-from hscop.methods.subproblem import Subproblem, by_heuristic
+from hscop.methods.subproblem import Subproblem
 from hscop.solvers.mip import Limits
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, full_size
@@ -30,9 +31,13 @@ class GeneralStages:
     """What the stages share. Each part is built when a stage first needs it."""
 
     def __init__(
-        self, run: Run, land: GeneralLandscape, polish: Callable[[Run, Landscape], None]
+        self,
+        run: Run,
+        land: GeneralLandscape,
+        polish: Callable[[Run, Landscape], None],
+        heuristic: ElasticFirst,
     ) -> None:
-        self.run, self.land, self.polish = run, land, polish
+        self.run, self.land, self.polish, self.heuristic = run, land, polish, heuristic
         self.is_solved, self._clock = False, Limits(run.deadline)
 
     def solve(self) -> str:
@@ -106,10 +111,11 @@ class GeneralStages:
         closed = approximate(self.land.form, epsilon)
         if not closed.n_terms:
             return False
-        run.elastic.unit = self.land.units[0]
+        self.heuristic.elastic.unit = self.land.units[0]
         at, sets = closed.evaluate(run.model.lift(run.best.x)), IndexSets.all_free(closed.n_terms)
         walks = max(1, round(2 * run.settings.effort))
-        by_heuristic(run, Subproblem(closed, epsilon, "elastic"), at, sets, run.deadline, walks)
+        problem = Subproblem(closed, epsilon, "elastic")
+        self.heuristic.walks(run, problem, at, sets, run.deadline, walks)
         return True
 
     def pip(self, run: Run) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from hscop._arrays import Floats, owners
@@ -10,7 +12,7 @@ from hscop.methods.run import Run
 from hscop.modeling.form import TOLERANCE
 
 
-def offer_near(run: Run, x: Floats, claimed: float, stage: str, **about: float) -> bool:
+def offer_near(run: Run, x: Floats, claimed: float, stage: str, **about: Any) -> bool:
     """Offer x, or else x rounded, and tell whether one is feasible with the `claimed` objective."""
     for nearby in x, np.round(x, 10):
         point = mended(run.model, run.model.extract(nearby))

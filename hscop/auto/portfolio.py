@@ -5,11 +5,13 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
+from hscop.auto.elastic_first import ElasticFirst
 from hscop.auto.landscape import Landscape
 from hscop.auto.mending import mended
 from hscop.auto.narrow_band import BINARIES, band_rule
 from hscop.auto.proof import prove
 from hscop.auto.scaling import rescaled
+from hscop.methods.by_mip import by_mip
 from hscop.methods.interface import Model
 from hscop.methods.pip import progressive
 from hscop.methods.run import Run
@@ -72,15 +74,21 @@ def auto(run: Run, land: Landscape | None) -> str:
     try:
         return _general(side, land and landscape_of(model))
     finally:
-        for x, (stage, *_, seconds) in zip(side.iterates, side.history, strict=True):
-            run.offer(mended(run.model, x * units), stage, when=run.began + seconds)
+        for x, row in zip(side.iterates, side.history, strict=True):
+            point, when = mended(run.model, x * units), run.began + row.seconds
+            run.offer(point, row.stage, when=when, solved_by=row.solved_by)
         run.bound = side.bound * scaled[2]
 
 
 def _general(run: Run, land: Landscape | None) -> str:
+    heuristic = ElasticFirst(run.model)
     if land is None:
         with run.share(0.4):
-            if shrink(run, "full-mip", run.best.x).status in ("optimal", "infeasible"):
+            if run.settings.heuristic:
+                stopped = heuristic.shrink(run, "full-mip", run.best.x)
+            else:
+                stopped = shrink(run, "full-mip", run.best.x).status
+            if stopped in ("optimal", "infeasible"):
                 prove(run)
                 return "converged"
         began, land = time.time(), landscape_of(run.model)
@@ -92,7 +100,7 @@ def _general(run: Run, land: Landscape | None) -> str:
     from hscop.auto.general_stages import GeneralStages
 
     assert isinstance(land, GeneralLandscape)
-    return GeneralStages(run, land, _polish).solve()
+    return GeneralStages(run, land, _polish, heuristic).solve()
 
 
 def _in_sequence(run: Run, land: Landscape) -> str:
@@ -121,7 +129,7 @@ def _in_sequence(run: Run, land: Landscape) -> str:
 
 def _polish(run: Run, land: Landscape) -> None:
     """Algorithm 3 from the best point, on the decomposition there, by the MIP solver alone."""
-    model, settings = run.model, replace(run.settings, heuristic=False)
+    model, settings = run.model, run.settings
     x = model.lift(run.best.x)
     closed = approximate(land.form_near(run.best.x), settings.epsilon)
     form = decompose(closed, first_choice(closed, x))
@@ -134,6 +142,6 @@ def _polish(run: Run, land: Landscape) -> None:
     side = replace(run, settings=settings)  # it writes to the same history
     side.best = run.best
     try:
-        progressive(side, problem, form.evaluate(x), band_rule(settings))
+        progressive(side, problem, form.evaluate(x), band_rule(settings), by_mip)
     finally:
         run.best = side.best

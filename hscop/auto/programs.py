@@ -194,7 +194,9 @@ def _solved(
         for x in near(columns):
             if x is not None:
                 x = np.clip(x[:n], *lp.box(held))
-                if offer_near(run, x, claimed, stage, epsilon=run.settings.epsilon, **about):
+                if offer_near(
+                    run, x, claimed, stage, epsilon=run.settings.epsilon, solved_by="mip", **about
+                ):
                     return
 
     if limits.nodes and run.solver == "highs":

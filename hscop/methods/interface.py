@@ -50,9 +50,6 @@ class Model(ABC):
     ceiling = np.inf
     """A value that no objective exceeds."""
 
-    floored = False
-    """Whether it is a classifier with floors, whose start Appendix A.1 improves without them."""
-
     units: Floats
     """For each row, the worth of a typical step."""
 
@@ -80,14 +77,6 @@ class Model(ABC):
     @abstractmethod
     def unconstrained(self) -> Model:
         """The problem over P alone."""
-
-    @abstractmethod
-    def rounded(self, lifted: Floats, prices: Floats, rng: np.random.Generator) -> Floats:
-        """A point of P near `lifted` with whole integers, chosen well at these prices of rows."""
-
-    def shaken(self, lifted: Floats, rng: np.random.Generator) -> Floats:
-        """`lifted` with a random change to its integers that no LP would make, if there is one."""
-        return lifted
 
     def rank(self, point: Point) -> tuple[float, ...]:
         """The order in which points are worth returning. Larger is better."""

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from hscop.methods.band import Band
 from hscop.methods.run import Run
-from hscop.methods.subproblem import Outcome, Subproblem, solve_full, solve_partial
+from hscop.methods.subproblem import Outcome, Subproblem, SubproblemSolver, solve_full
 from hscop.modeling.form import Evaluation
 
 
-def progressive(run: Run, problem: Subproblem, at: Evaluation, band: Band) -> Outcome:
+def progressive(
+    run: Run, problem: Subproblem, at: Evaluation, band: Band, solver: SubproblemSolver
+) -> Outcome:
     """Improve the incumbent `at` by partial IPs, each with binaries only for the terms near 0.
 
     While μ < μ_max and μ̃ < μ̃_max:
@@ -21,8 +23,8 @@ def progressive(run: Run, problem: Subproblem, at: Evaluation, band: Band) -> Ou
     while mu < band.max_rounds and stalls < band.max_stalls and not run.finished:
         sets = band.index_sets(problem.form, at, r, stalls, run.rng)
         if sets.free.all():  # no later round could do better
-            return solve_full(run, problem, at)
-        found = solve_partial(run, problem, at, sets, rounds_left=band.max_rounds - mu)
+            return solve_full(run, problem, at, solver)
+        found = solver(run, problem, at, sets, rounds_left=band.max_rounds - mu)
         if problem.gains(found.at, at, run.model.units[0]):
             r, stalls = band.after_gain(r), 0
         else:

@@ -6,18 +6,31 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hscop._arrays import Floats
 from hscop.methods.interface import Model, Point
 from hscop.methods.settings import Settings
-from hscop.solvers.elastic import Elastic
 from hscop.solvers.mip import Limits
 
-HISTORY = ("stage", "epsilon", "band", "binaries", "objective", "residual", "seconds")
+
+class Row(NamedTuple):
+    """A row of the history, with the true values at its point."""
+
+    stage: str
+    epsilon: float
+    band: float
+    binaries: float
+    objective: float
+    residual: float
+    seconds: float
+    bound: float
+    solved_by: str
+
+
+HISTORY = Row._fields
 
 
 class OutOfTimeError(Exception):
@@ -35,7 +48,7 @@ class Run:
     bar: Any = None
     began: float = field(default_factory=time.time)
     bound: float = np.inf
-    history: list[tuple[Any, ...]] = field(default_factory=list)
+    history: list[Row] = field(default_factory=list)
     iterates: list[Floats] = field(default_factory=list)
     best: Point = field(init=False)
 
@@ -59,10 +72,11 @@ class Run:
     def finished(self) -> bool:
         return self.expired or self.proven
 
-    @cached_property
-    def elastic(self) -> Elastic:
-        """The heuristic, which keeps its multipliers from one subproblem to the next."""
-        return Elastic(self.model.units[0], self.model)
+    @property
+    def is_timed(self) -> bool:
+        """Whether any time limit applies. If none does, a seed always gives the same result."""
+        settings = self.settings
+        return bool(self.deadline or settings.subproblem_seconds or settings.stall_seconds)
 
     def tick(self) -> None:
         if self.expired:
@@ -104,7 +118,7 @@ class Run:
             options=dict(self.settings.solver_options.get(self.solver, {})),
         )
 
-    def offer(self, point: Point, stage: str, **about: float) -> None:
+    def offer(self, point: Point, stage: str, **about: Any) -> None:
         """Record the point if it is the best so far."""
         if self.model.rank(point) > self.model.rank(self.best):
             self.record(point, stage, **about)
@@ -119,13 +133,18 @@ class Run:
         band: float = np.nan,
         binaries: float = 0,
         when: float | None = None,
+        solved_by: str | None = None,
     ) -> None:
-        """Add a row to the history, and keep the point if it is the best so far."""
+        """Add a row to the history, and keep the point if it is the best so far.
+
+        A point is put down to a heuristic unless `solved_by` says otherwise, or no round gave it.
+        """
         if not self.history or self.model.rank(point) > self.model.rank(self.best):
             self.best = point
         seconds = (when or time.time()) - self.began
-        row = stage, epsilon, band, binaries, point.objective, point.residual, seconds
-        self.history.append(row)
+        solved_by = solved_by or ("" if stage in ("start", "iterate") else "heuristic")
+        values = point.objective, point.residual, seconds, min(self.bound, self.model.ceiling)
+        self.history.append(Row(stage, epsilon, band, binaries, *values, solved_by))
         self.iterates.append(point.x)
         if self.bar is not None:
             self.bar.set_description_str(stage, refresh=False)

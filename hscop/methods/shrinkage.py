@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -12,10 +12,11 @@ import numpy as np
 
 from hscop._arrays import Floats
 from hscop.methods.band import Band
+from hscop.methods.by_mip import by_mip
 from hscop.methods.pip import progressive
 from hscop.methods.run import Run
-from hscop.methods.subproblem import Outcome, Subproblem, solve_full
-from hscop.modeling.form import StandardForm
+from hscop.methods.subproblem import Outcome, Subproblem, SubproblemSolver, solve_full
+from hscop.modeling.form import Evaluation, StandardForm
 from hscop.solvers.proximal import Proximal
 from hscop.theory.approximation import approximate
 from hscop.theory.decomposition import all_choices, decompose, first_choice, random_choice
@@ -37,44 +38,68 @@ VARIANTS = {
 }
 
 
-def shrink(run: Run, method: str, start: Floats, band: Band | None = None) -> Outcome:
-    """For ν = 0, 1, …: approximate with ε_ν, decompose at x^ν, and solve (14) for x^(ν+1).
+def shrink(
+    run: Run,
+    method: str,
+    start: Floats,
+    band: Band | None = None,
+    solver: SubproblemSolver = by_mip,
+    restart: Callable[[Floats], Floats] = lambda x: x,
+) -> Outcome:
+    """Algorithm 2, which is Algorithm 1 with Algorithm 3 in place of the full IP.
 
-    (14) maximises θ(x) − ρ/2 ‖x − x^ν‖² for one choice of pieces from 𝓜^δ(x^ν), and the best
-    choice gives the next iterate. Algorithm 1 solves it as a full IP, Algorithm 2 by Algorithm 3.
+    For ν = 0, 1, …, approximate the problem with ε_ν, and then:
+
+    1. Inner loop. For each choice of pieces in 𝓜^δ(x^ν), solve (14) from x^ν. It maximises
+       θ(x) − ρ/2 ‖x − x^ν‖² over the decomposed problem.
+    2. Update. The best of those solutions is x^(ν+1), unless `restart` names another point.
+    3. Termination check. Stop if x^(ν+1) is feasible and ‖x^(ν+1) − x^ν‖ is within the tolerance.
     """
-    settings, variant, problem = run.settings, VARIANTS[method], run.model.form
+    settings, variant, model = run.settings, VARIANTS[method], run.model
     solve = partial(progressive, band=band or Band()) if variant.by_pip else solve_full
     epsilons = settings.epsilons if variant.shrinks else [settings.epsilon]
-    moving = np.flatnonzero(~problem.hypograph)
-    last = Outcome(problem.evaluate(run.model.lift(start)), "time_limit")
+    rho = 0.0 if method == "full-mip" else settings.rho
+    own = np.flatnonzero(~model.form.hypograph)  # the variables in which a step is measured
+    last = Outcome(model.form.evaluate(model.lift(start)), "time_limit")
     for nu, epsilon in enumerate(epsilons):
         if run.expired:
             return Outcome(last.at, "time_limit")
-        x, closed = last.at.x, approximate(problem, epsilon)
-        regularised = settings.rho > 0 and method != "full-mip"
-        proximal = Proximal(settings.rho, moving, x[moving]) if regularised else None
-        whole = Subproblem(closed, epsilon, method, proximal)
-        outcomes = []
+        x, closed = last.at.x, approximate(model.form, epsilon)
+        problem = Subproblem(closed, epsilon, method, Proximal(rho, own, x[own]) if rho else None)
+
         with run.share(1 / (len(epsilons) - nu)):
-            for form in _decompositions(run, closed, x) if variant.decomposes else [closed]:
-                subproblem = Subproblem(form, epsilon, method, proximal)
-                outcomes.append(solve(run, subproblem, form.evaluate(x)))
-                if run.expired:
-                    break
-        last = max(outcomes, key=lambda outcome: whole.rank(outcome.at))
-        if variant.decomposes:  # a piece that is only δ-active need not keep x feasible
-            stay = Outcome(closed.evaluate(x), last.status)
-            last = max(last, stay, key=lambda outcome: whole.rank(outcome.at))
-        if run.elastic.has_walked and not regularised:  # it may have passed a truly better point
-            last = Outcome(closed.evaluate(run.model.lift(run.best.x)), last.status)
+            solved = _inner_loop(run, problem, x, variant, partial(solve, run, solver=solver))
+
+        best = max(solved, key=lambda outcome: problem.rank(outcome.at))
+        last = Outcome(closed.evaluate(restart(best.at.x)), best.status)
         if variant.shrinks:
-            run.record(run.model.evaluate(run.model.extract(last.at.x)), "iterate", epsilon)
-        step = np.linalg.norm((last.at.x - x)[moving])
+            run.record(model.evaluate(model.extract(last.at.x)), "iterate", epsilon=epsilon)
+
+        step = np.linalg.norm((last.at.x - x)[own])
         settled = settings.step_tolerance is not None and step <= settings.step_tolerance
         if run.proven or (settled and not last.at.residual):
             break
     return last
+
+
+def _inner_loop(
+    run: Run,
+    problem: Subproblem,
+    x: Floats,
+    variant: Variant,
+    solve: Callable[[Subproblem, Evaluation], Outcome],
+) -> list[Outcome]:
+    """The candidates for the next iterate."""
+    if not variant.decomposes:
+        return [solve(problem, problem.form.evaluate(x))]
+    solved = []
+    for form in _decompositions(run, problem.form, x):
+        solved.append(solve(replace(problem, form=form), form.evaluate(x)))
+        if run.expired:
+            break
+    # x itself is a candidate, because a piece that is only δ-active need not keep it feasible.
+    status = max(solved, key=lambda outcome: problem.rank(outcome.at)).status
+    return [*solved, Outcome(problem.form.evaluate(x), status)]
 
 
 def _decompositions(run: Run, closed: StandardForm, x: Floats) -> Iterator[StandardForm]:

@@ -91,9 +91,6 @@ class ClassifierModel(Model):
         merit = point.objective - _PATIENCE * gamma * self.units[0]
         return not point.residual, merit, point.tiebreak
 
-    def rounded(self, lifted: Floats, prices: Floats, rng: np.random.Generator) -> Floats:
-        return self.lift(self.extract(lifted))
-
     def within_bounds(self, planes: Floats) -> Floats:
         """The planes, each shrunk by as much as it exceeds τ."""
         size = np.maximum(np.abs(planes[:, :-1]).sum(axis=1), np.abs(planes[:, -1]))

@@ -53,34 +53,19 @@ class GeneralModel(Model):
         middle = self.extract(
             np.where(bounded, form.lower, 0) / 2 + np.where(bounded, form.upper, 0) / 2
         )
-        if self._in_p(self.lift(middle)):
+        if self.in_p(self.lift(middle)):
             return Start(middle, hopeless)
-        solution = self._over_p(np.zeros(len(form.lower)), (-np.inf, np.inf), Limits(deadline))
+        solution = self.over_p(np.zeros(len(form.lower)), (-np.inf, np.inf), Limits(deadline))
         x = middle if solution.x is None else self.extract(solution.x[: len(form.lower)])
         return Start(x, hopeless or solution.status == "infeasible")
 
     def unconstrained(self) -> Model:
         return GeneralModel(self.form.restricted(~self.form.soft))
 
-    def rounded(self, lifted: Floats, prices: Floats, rng: np.random.Generator) -> Floats:
-        """The point of P whose integers agree best with `lifted`.
-
-        Half of the time each is rounded up with the chance of its fraction, since an LP that
-        holds many terms moves too little to pass 1/2.
-        """
-        whole = self.form.integer
-        cut = rng.uniform(0.001, 0.999, len(lifted)) if rng.random() < 0.5 else 0.5
-        x = self.lift(self.extract(lifted + whole * (0.5 - cut)))
-        if self._in_p(x):
-            return x
-        box = np.where(whole, np.floor(lifted), -np.inf), np.where(whole, np.ceil(lifted), np.inf)
-        found = self._over_p(whole * (lifted - np.floor(lifted) - cut), box, Limits(nodes=10)).x
-        return x if found is None else self.lift(self.extract(found))
-
-    def _in_p(self, lifted: Floats) -> bool:
+    def in_p(self, lifted: Floats) -> bool:
         return bool(np.all(self.form.evaluate(lifted).rows[1:][~self.form.soft[1:]] > -TOLERANCE))
 
-    def _over_p(self, cost: Floats, box: tuple[Any, Any], limits: Limits) -> Solution:
+    def over_p(self, cost: Floats, box: tuple[Any, Any], limits: Limits) -> Solution:
         """Maximise `cost @ x` over the part of P within a box."""
         closed = approximate(self.unconstrained().form, 0.0)
         box = np.maximum(box[0], closed.lower), np.minimum(box[1], closed.upper)

@@ -97,24 +97,6 @@ class TreeModel(ClassifierModel):
         labels = one_hot.reshape(-1, self.n_classes).argmax(axis=1)
         return self.joined(self.within_bounds(planes), labels)
 
-    def rounded(self, lifted: Floats, prices: Floats, rng: np.random.Generator) -> Floats:
-        """Keep the τ₀ largest coefficients of each split, and give each leaf its best class."""
-        x = self.extract(lifted)
-        arrived, clear = self.tally(x)
-        empty, labels = arrived.sum(axis=1) == 0, self.labels(x)
-        labels[empty] = rng.integers(self.n_classes, size=empty.sum())
-        prices = np.maximum(prices[self.form.soft], 1) * self.urgency
-        return self.lift(self.joined(self.planes(x), self.relabel(labels, arrived, clear, prices)))
-
-    def shaken(self, lifted: Floats, rng: np.random.Generator) -> Floats:
-        """Give one leaf the class of a data point that it gets wrong."""
-        x = self.extract(lifted)
-        wrong, labels = self.tally(x)[0] + 1e-9, self.labels(x)
-        wrong[np.arange(len(labels)), labels] = 0
-        leaf, label = divmod(rng.choice(wrong.size, p=wrong.ravel() / wrong.sum()), self.n_classes)
-        labels[leaf] = label
-        return self.lift(self.joined(self.planes(x), labels))
-
     def relabel(self, labels: Ints, arrived: Floats, clear: Floats, prices: Floats) -> Ints:
         """Change one label at a time, while that gains more than the floors' shortfalls cost."""
         labels, leaves = labels.copy(), np.arange(len(labels))

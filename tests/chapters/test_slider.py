@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from hscop.methods import pip
+from hscop.methods.by_mip import by_mip
 from hscop_book.theory.example import parts
 from hscop_book.theory.slider import Round, Slider, rounds_of
 
@@ -12,13 +12,13 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 def test_the_rings_are_the_terms_that_were_free(monkeypatch):
-    sample, bands, solve = parts(30), [], pip.solve_partial
+    sample, bands = parts(30), []
 
     def spy(run, problem, at, sets, *more, **options):
         bands.append(sets.free)
-        return solve(run, problem, at, sets, *more, **options)
+        return by_mip(run, problem, at, sets, *more, **options)
 
-    monkeypatch.setattr(pip, "solve_partial", spy)
+    monkeypatch.setattr("hscop.solve.by_mip", spy)
     settings = {"binaries": 6, "max_stalls": 2, "epsilons": [0.1, 0.01], "heuristic": False}
     result = sample.problem.solve("idsa-pip", start=[0.9, 0.9], settings=settings, random_state=0)
     rewards_first = np.argsort(~sample.good, kind="stable")

@@ -6,10 +6,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from hscop import Problem, Settings, Variable, heaviside
+from hscop.auto.elastic import Elastic
+from hscop.auto.hinge import Charges, HingeLP, Hinges, cheapest
+from hscop.auto.rounding import rounding_for
 from hscop.methods.band import Band
 from hscop.problems.general import GeneralModel
-from hscop.solvers.elastic import Elastic
-from hscop.solvers.hinge import Charges, HingeLP, Hinges, cheapest
 from hscop.theory.approximation import approximate
 
 
@@ -58,7 +59,7 @@ def test_a_walk_gains_and_keeps_the_held_terms_on():
     closed = approximate(half_spaces(rng, 600)[2], 1e-5)
     at = closed.evaluate(np.zeros(4))
     sets = Band().index_sets(closed, at, 0.4, 0, rng)
-    elastic = Elastic(1.0, GeneralModel(closed))
+    elastic = Elastic(1.0, rounding_for(GeneralModel(closed)))
     points = list(
         elastic.walk(closed, at, sets.free, sets.on, (closed.lower, closed.upper), rng, None)
     )
@@ -72,7 +73,7 @@ def test_an_infeasible_walk_ends_once_its_whole_band_is_on():
     closed = approximate(Problem(maximize=x.sum(), subject_to=[few, x.sum() == 1])._form, 1e-5)
     at = closed.evaluate(rng.dirichlet(np.ones(100)))
     sets = Band().index_sets(closed, at, 0.4, 0, rng)
-    walk = Elastic(1.0, GeneralModel(closed)).walk
+    walk = Elastic(1.0, rounding_for(GeneralModel(closed))).walk
     [point] = walk(closed, at, sets.free, sets.on, (closed.lower, closed.upper), rng, None)
     assert point.steps[sets.free].all()
     assert 0 < point.residual < at.residual
@@ -80,7 +81,7 @@ def test_an_infeasible_walk_ends_once_its_whole_band_is_on():
 
 @pytest.mark.parametrize("method", ["full-mip", "pip", "isa-pip", "idsa", "idsa-pip"])
 def test_products_and_a_linear_objective_with_no_mip_solver(method, monkeypatch):
-    monkeypatch.setattr("hscop.methods.subproblem.solve_mip", lambda *_: pytest.fail("a MIP"))
+    monkeypatch.setattr("hscop.methods.by_mip.solve_mip", lambda *_: pytest.fail("a MIP"))
     demand = np.random.default_rng(0).random((3000, 2))
     x = Variable(2, lower=0, upper=1)
     served = heaviside(x[0] - demand[:, 0]) * heaviside(x[1] - demand[:, 1], strict=True)

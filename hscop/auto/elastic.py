@@ -10,13 +10,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from hscop._arrays import Floats, Mask
+from hscop.auto.hinge import Charges, cheapest
+from hscop.auto.rounding import Rounding
 from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
-from hscop.solvers.hinge import Charges, cheapest
 
 LPS = 7
 """The LPs of one walk. The last two ask for no more than φ ≥ 0, and the others for a margin."""
@@ -35,14 +35,6 @@ _SHARPENING = 8.0  # θ falls by this factor in a walk
 _REPAIRS = 5  # the further LPs for a walk that ends at a better objective, but infeasible
 
 
-class Integers(Protocol):
-    """How the integer variables change between two LPs, during which they are fixed."""
-
-    def rounded(self, lifted: Floats, prices: Floats, rng: np.random.Generator) -> Floats: ...
-
-    def shaken(self, lifted: Floats, rng: np.random.Generator) -> Floats: ...
-
-
 @dataclass(eq=False)
 class Elastic:
     """The heuristic on one problem, where a typical step in the objective is worth `unit`.
@@ -51,7 +43,7 @@ class Elastic:
     """
 
     unit: float
-    integers: Integers
+    integers: Rounding
     _multipliers: Multipliers | None = field(default=None, init=False)
     _last: Floats | None = field(default=None, init=False)
 

@@ -1,0 +1,104 @@
+"""The subproblem solver of the paper: (22) goes to a MIP solver as it is."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hscop._arrays import Floats
+from hscop.methods.run import OutOfTimeError, Run
+from hscop.methods.subproblem import Outcome, Subproblem, UnboundedError
+from hscop.modeling.form import Evaluation, StandardForm
+from hscop.solvers.dispatch import solve_mip
+from hscop.solvers.interior import nearby_points
+from hscop.solvers.mip import Limits, Mip, Solution
+from hscop.solvers.proximal import solve_proximal
+from hscop.theory.partial import IndexSets, PartialIP, check_size, full_size, partial_ip
+
+FULL_IP_NODES = 100
+"""With no time limit of any kind, a full IP gets this many times the nodes of a round."""
+
+SHORTEST_ROUND = 0.25
+"""A round gets half of the time that is left, but at least so many seconds."""
+
+
+def by_mip(
+    run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, rounds_left: int = 1
+) -> Outcome:
+    """Solve a full or partial IP within the limits that the settings give it."""
+    settings = run.settings
+    if sets.free.all():
+        check_size(full_size(problem.form))
+        nodes = settings.node_limit and FULL_IP_NODES * settings.node_limit
+        limits = run.limits(settings.subproblem_seconds, None if run.is_timed else nodes)
+    else:
+        seconds = settings.subproblem_seconds or max(run.seconds_left / 2, SHORTEST_ROUND)
+        limits = run.limits(seconds, settings.node_limit)
+    return _solve(run, problem, at, sets, limits)
+
+
+def _solve(
+    run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, limits: Limits
+) -> Outcome:
+    """Hand (22) to the MIP solver, with `at` as its start, and trust nothing that comes back."""
+    form, best, about = problem.form, at, problem.about(sets, "mip")
+    penalty = run.settings.penalty if at.residual else None
+    try:
+        ip = partial_ip(form, sets, at, penalty=penalty, big_m=run.settings.big_m, tick=run.tick)
+    except OutOfTimeError:
+        return Outcome(at, "time_limit")
+
+    def consider(columns: Floats) -> None:
+        nonlocal best
+        columns = columns[: len(ip.mip.cost)]
+        if ip.mip.start is None or not np.array_equal(columns, ip.mip.start):
+            found = _verified(run, form, ip, columns)
+            run.offer(run.model.evaluate(run.model.extract(found.x)), problem.stage, **about)
+            best = max(best, found, key=problem.rank)
+
+    def solve(mip: Mip) -> Solution:
+        return solve_mip(mip, run.solver, limits, consider if sets.free.all() else None)
+
+    def take(solution: Solution) -> Solution:
+        if solution.x is not None:
+            consider(solution.x)
+        if solution.status == "interrupted":
+            raise KeyboardInterrupt
+        return solution
+
+    rows, proximal = len(run.history), problem.proximal
+    solution = take(solve_proximal(ip.mip, proximal, solve) if proximal else solve(ip.mip))
+    if penalty and _penalty_failed(solution, ip, form.residuals(at).sum(), bool(sets.free.all())):
+        solution = take(solve(replace(ip.mip, cost=-ip.is_gamma.astype(float))))
+        if not best.residual:
+            return _solve(run, problem, best, sets, limits)
+    if solution.status == "unbounded":
+        raise UnboundedError
+    if len(run.history) == rows:
+        run.record(run.model.evaluate(run.model.extract(best.x)), problem.stage, **about)
+    return Outcome(best, solution.status)
+
+
+def _penalty_failed(solution: Solution, ip: PartialIP, before: float, full: bool) -> bool:
+    """Whether Σγ has to be minimised alone. No finite λ is exact: a tiny residual can buy a whole
+    step, and a steep objective can outbid it."""
+    if solution.status != "optimal" or solution.x is None:
+        return solution.status == "unbounded"
+    gamma = solution.x[ip.is_gamma].sum()
+    return bool(gamma > 1e-9 and (full or gamma < 1e-3 or gamma > before + 1e-6))
+
+
+def _verified(run: Run, form: StandardForm, ip: PartialIP, columns: Floats) -> Evaluation:
+    """The first point near the solver's that has the value it claims, or else the best of them."""
+    model, tried = run.model, []
+    claimed, gamma = ip.mip.value(columns * ~ip.is_gamma), columns[ip.is_gamma].sum()
+    n, deadline = len(form.lower), None if run.deadline is None else run.deadline + 0.5
+    firm = model.is_firm(model.extract(np.round(columns[:n], 8)))
+    for x in nearby_points(ip.mip, ip.inner_rows, columns, Limits(deadline), rounded_first=firm):
+        at = form.evaluate(model.lift(model.extract(x[:n])))
+        as_claimed = at.objective >= claimed - 1e-5 * max(1, abs(claimed))
+        if as_claimed and form.residuals(at).sum() <= gamma * (1 + 1e-6) + 1e-6 * (gamma > 0):
+            return at
+        tried.append(at)
+    return max(tried, key=lambda at: (-round(form.residuals(at).sum(), 9), round(at.objective, 6)))
