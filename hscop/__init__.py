@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from hscop.io.saved_model import save_model as save_model
     from hscop.local import check_local_optimum as check_local_optimum
     from hscop.local import check_sign_invariance as check_sign_invariance
-    from hscop.methods.settings import Settings as Settings
     from hscop.modeling.expression import Variable as Variable
     from hscop.modeling.functions import cumsum as cumsum
     from hscop.modeling.functions import heaviside as heaviside
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from hscop.modeling.functions import vstack as vstack
     from hscop.problem import Problem as Problem
     from hscop.problem import Result as Result
+    from hscop.settings import Settings as Settings
 
 _HOMES = {
     "InfeasibleError": "errors",
@@ -38,7 +38,7 @@ _HOMES = {
     "Problem": "problem",
     "Result": "problem",
     "ScoreClassifier": "classify.score.estimator",
-    "Settings": "methods.settings",
+    "Settings": "settings",
     "SolverError": "errors",
     "TableEncoder": "io.encoder",
     "TreeClassifier": "classify.tree.estimator",

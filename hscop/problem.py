@@ -13,12 +13,12 @@ from hscop._advice import wrong_way
 from hscop._arrays import Floats, Ints, boundaries
 from hscop._checks import number
 from hscop._operands import numbers
-from hscop.methods.settings import Settings
 from hscop.modeling.compile import piece_by_piece, standard_form
 from hscop.modeling.convex import Convex
 from hscop.modeling.expression import Constraint, Expression, Variable, linear_of
 from hscop.modeling.linear import Block, Linear, atoms_of
 from hscop.problems.general import GeneralModel
+from hscop.settings import Settings
 from hscop.solve import solve
 from hscop.solvers.implied import bounded
 from hscop.solvers.repair import REACH, into_p

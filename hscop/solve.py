@@ -21,12 +21,12 @@ from hscop.auto.proof import prove
 from hscop.methods.by_mip import by_mip
 from hscop.methods.interface import Model, Point
 from hscop.methods.run import HISTORY, Run
-from hscop.methods.settings import resolve
 from hscop.methods.shrinkage import VARIANTS, shrink
 from hscop.methods.start import without_floors
 from hscop.methods.subproblem import UnboundedError
 from hscop.problems.classification import ClassifierModel
 from hscop.problems.general import GeneralModel
+from hscop.settings import resolve
 from hscop.solvers.dispatch import check_solver, subproblems_until
 from hscop.solvers.highs import own_threads
 

@@ -25,6 +25,7 @@ PACKAGES = {
 MODULES = {
     "hscop._paths": "hscop_book.paths",
     "hscop.book.ranges": "hscop_book.ranges",
+    "hscop.methods.settings": "hscop.settings",
     "hscop.studies.benchmark_figures": "hscop_book.report.benchmark_figures",
     "hscop.studies.benchmarks": "hscop_book.report.benchmarks",
     "hscop.studies.curves": "hscop_book.report.curves",

@@ -8,8 +8,8 @@ import numpy as np
 
 from hscop._arrays import Floats, Mask
 from hscop.methods.band import Band
-from hscop.methods.settings import Settings
 from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
+from hscop.settings import Settings
 from hscop.theory.partial import IndexSets
 
 BINARIES = 40

@@ -12,8 +12,8 @@ import pandas as pd
 from hscop._arrays import Floats, Ints
 from hscop.auto.portfolio import landscape_of
 from hscop.methods.run import HISTORY
-from hscop.methods.settings import Settings
 from hscop.problems.classification import ClassifierModel
+from hscop.settings import Settings
 from hscop.solve import solve
 
 

@@ -13,8 +13,8 @@ from hscop._checks import number, one_of
 from hscop.classify.confident import ConfidentClassifier, Trained
 from hscop.classify.engine import Engine, Found
 from hscop.classify.task import Task
-from hscop.methods.settings import Settings, resolve
 from hscop.problems.classification import ClassifierModel
+from hscop.settings import Settings, resolve
 from hscop.solve import METHODS, one_thread
 from hscop.solvers.dispatch import check_solver
 from hscop.theory.partial import check_size

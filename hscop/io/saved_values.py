@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hscop.methods.settings import Settings
+from hscop.settings import Settings
 
 # dtype -> the Python types of its elements
 _ELEMENTS: dict[str, tuple[type, ...]] = {

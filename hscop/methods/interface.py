@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop._arrays import Floats
-from hscop.methods.settings import Settings
 from hscop.modeling.form import TOLERANCE, StandardForm
+from hscop.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

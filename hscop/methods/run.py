@@ -12,7 +12,7 @@ import numpy as np
 
 from hscop._arrays import Floats
 from hscop.methods.interface import Model, Point
-from hscop.methods.settings import Settings
+from hscop.settings import Settings
 from hscop.solvers.mip import Limits
 
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from hscop._arrays import Floats, Ints
 from hscop.methods.interface import Point, Start
-from hscop.methods.settings import Settings
 from hscop.modeling.form import StandardForm
 from hscop.modeling.functions import heaviside, minimum
 from hscop.problems.assembly import Assembly
 from hscop.problems.classification import ClassifierModel
 from hscop.problems.floors import confusion
+from hscop.settings import Settings
 
 _SVM_ROWS = 5000  # the SVM cannot be stopped midway, so on more rows it sees an even sample
 

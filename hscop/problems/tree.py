@@ -10,13 +10,13 @@ import numpy as np
 
 from hscop._arrays import Floats, Ints, Mask
 from hscop.methods.interface import Point, Start
-from hscop.methods.settings import Settings
 from hscop.modeling.form import StandardForm
 from hscop.modeling.functions import heaviside, minimum
 from hscop.problems.assembly import Assembly
 from hscop.problems.cart import cart_start
 from hscop.problems.classification import ClassifierModel
 from hscop.problems.heap import below, paths, route, totals
+from hscop.settings import Settings
 
 
 def stated_tree(

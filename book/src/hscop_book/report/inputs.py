@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hscop.methods.settings import Settings
+from hscop.settings import Settings
 from hscop_book.paths import DATA
 from hscop_book.report.markup import Table, papers
 from hscop_book.studies import published

@@ -11,7 +11,7 @@ from itertools import groupby, product
 from typing import Any, NamedTuple
 
 from hscop._checks import one_of, whole
-from hscop.methods.settings import Settings
+from hscop.settings import Settings
 from hscop_book.studies import published
 from hscop_book.studies.folds import Fold
 from hscop_book.studies.profiles import APPENDIX_SECONDS, PROFILES, SAMPLE_DATASETS, Profile
