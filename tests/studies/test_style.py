@@ -9,6 +9,7 @@ from hscop_book.report import style
     "names",
     [
         "full-mip pip isa-pip idsa idsa-pip auto logistic cart",
+        "full-mip full-mip-tuned pip isa-pip idsa idsa-pip idsa-pip-narrow auto",
         "c-pip u-pip c-auto u-auto flowoct bendersoct c-binoct u-binoct cart",
     ],
 )

@@ -31,10 +31,12 @@ class Look(NamedTuple):
 
 METHODS = {
     "full-mip": Look("Full MIP", GREY, "s"),
+    "full-mip-tuned": Look("Full MIP, tuned", BLACK, "p"),
     "pip": Look("PIP", ORANGE, "^"),
     "isa-pip": Look("ISA-PIP", GREEN, "v"),
     "idsa": Look("IDSA", SKY, "P"),
     "idsa-pip": Look("IDSA-PIP", BLUE, "o"),
+    "idsa-pip-narrow": Look("IDSA-PIP, narrow band", WINE, "h"),
     "bare": Look("Bare IDSA-PIP", INDIGO, "X"),
     "auto": Look("auto", VERMILION, "D"),
     "logistic": Look("Logistic with offsets", PURPLE, "X"),
@@ -48,6 +50,16 @@ METHODS = {
     "c-binoct": Look("C-BinOCT", WINE, "<"),
     "u-binoct": Look("U-BinOCT", PURPLE, ">"),
 }
+
+
+def with_heuristic(method: str) -> Look:
+    """The look of one of the paper's methods when our LP heuristic solves its subproblems.
+
+    >>> with_heuristic("idsa-pip").label
+    'IDSA-PIP with our LP heuristic'
+    """
+    look = METHODS[method]
+    return look._replace(label=f"{look.label} with our LP heuristic")
 
 
 def use() -> None:
