@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hscop._arrays import Ints
 from hscop._checks import one_of
+from hscop.classify.confidence import unshown_floors
 from hscop.classify.reports import floor_report, missed_floors, read_floors, refuse
 from hscop.classify.task import OBJECTIVES, Task
 
@@ -23,6 +24,7 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
     min_precision: Any = None
     min_recall: Any = None
     objective: str = "accuracy"
+    confidence: Any = None
     on_infeasible: str = "raise"
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -57,6 +59,9 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
 
     def _objection(self) -> str:
         """Why the fitted model cannot be said to meet its floors, if it cannot."""
+        bounds = getattr(self, "bounds_", None)
+        if bounds is not None and not bounds["shown"].all():
+            return unshown_floors(bounds, self.report_["rows"].sum(), self.confidence)
         if self.report_["met"].all():
             return ""
         return missed_floors(self.report_, proven=self.status_ == "infeasible")

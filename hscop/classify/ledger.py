@@ -49,7 +49,7 @@ class Ledger:
         return -float(shortfall(totals[1:])), float(totals[0])
 
     def line(
-        self, kinds: Ints, gaps: Floats, old: Ints, new: Ints, now: Floats, prices: Floats
+        self, kinds: Ints, gaps: Floats, old: Ints, new: Ints, now: Floats, penalties: Floats
     ) -> tuple[float, Floats]:
         """The shortest of the steps with the highest `merit`, and the totals there.
 
@@ -64,7 +64,7 @@ class Ledger:
         changes = self.payoff[kinds[near], new[near]] - self.payoff[kinds[near], old[near]]
         totals = np.vstack([np.zeros_like(now), changes]).cumsum(axis=0)
         totals += now - totals[here - first]
-        merits = merit(totals, prices)
+        merits = merit(totals, penalties)
         merits[np.diff(edges) < 1e-9] = -np.inf  # rows that tie cannot be parted
         if merits.max() == -np.inf:
             return 0.0, now
@@ -74,7 +74,7 @@ class Ledger:
         return float(steps[shortest]), totals[best[shortest]]
 
 
-def merit(totals: Floats, prices: Floats) -> Floats:
-    """The objective less the priced shortfalls, from totals on the last axis."""
+def merit(totals: Floats, penalties: Floats) -> Floats:
+    """The objective less the penalised shortfalls, from totals on the last axis."""
     slack = totals[..., 1:]
-    return totals[..., 0] + np.where(slack < -TOLERANCE, slack, 0.0) @ prices
+    return totals[..., 0] + np.where(slack < -TOLERANCE, slack, 0.0) @ penalties

@@ -16,7 +16,7 @@ from hscop.classify.ledger import Ledger, merit
 from hscop.classify.task import Task, shortfall
 
 RESTARTS = 20
-_PRICES = 0.5, 2.0, 8.0  # of missing a floor by one row, in rows that are right
+_PENALTIES = 0.5, 2.0, 8.0  # for missing a floor by one row, in rows that are right
 _ROWS = 5000  # more rows leave fewer local optima, and get fewer restarts
 _FEW = 3000  # restarts times rows that are always worth trying, since few rows make them cheap
 
@@ -45,8 +45,8 @@ def best_offsets(
     patience = max(patience, _FEW // len(task.y))
     for restart in range(restarts):
         offsets = start
-        for price in _PRICES[restart % (len(_PRICES) + 1) :] if restarts > 1 else ():
-            offsets = search.descend(offsets, np.full(len(search.strict), price))
+        for penalty in _PENALTIES[restart % (len(_PENALTIES) + 1) :] if restarts > 1 else ():
+            offsets = search.descend(offsets, np.full(len(search.strict), penalty))
         offsets = search.descend(offsets, search.strict)
         reached, stalls = search.rank(offsets), stalls + 1
         if reached > rank:
@@ -69,7 +69,9 @@ class _OffsetSearch:
         self.ledger, self.kinds, self.scores = Ledger.of(task), task.y, scores
         self.rng, self.deadline = rng, deadline
         self.floors = len(self.ledger.constant) - 1
-        self.strict = np.full(self.floors, 1e3 * len(task.y))  # prices that no objective outweighs
+        self.strict = np.full(
+            self.floors, 1e3 * len(task.y)
+        )  # penalties that no objective outweighs
         if out_of_fold is not None:
             self.ledger, self.kinds = self.ledger.twice(), np.r_[task.y, task.n_classes + task.y]
             self.scores = np.vstack([out_of_fold, scores])
@@ -80,7 +82,7 @@ class _OffsetSearch:
         first, second = np.split(totals[1:], [self.floors])
         return -float(shortfall(second)), -float(shortfall(first)), totals[0]
 
-    def descend(self, offsets: Floats, prices: Floats) -> Floats:
+    def descend(self, offsets: Floats, penalties: Floats) -> Floats:
         """Search along each class, and along some random groups, until none of them gains."""
         n_classes, value = len(offsets), -np.inf
         while True:
@@ -89,14 +91,14 @@ class _OffsetSearch:
                 groups += list(self.rng.random((n_classes // 2, n_classes)) < 0.5)
             for group in groups[:1] if n_classes == 2 else groups:
                 if group.any() and not group.all():
-                    step, totals = self._line(offsets, group, prices)
-                    offsets, value = offsets + step * group, float(merit(totals, prices))
+                    step, totals = self._line(offsets, group, penalties)
+                    offsets, value = offsets + step * group, float(merit(totals, penalties))
                 if time.time() > self.deadline:
                     return offsets
             if value <= before + 1e-6 + 1e-9 * abs(value):
                 return offsets
 
-    def _line(self, offsets: Floats, group: Mask, prices: Floats) -> tuple[float, Floats]:
+    def _line(self, offsets: Floats, group: Mask, penalties: Floats) -> tuple[float, Floats]:
         """The best amount to add to the group's scores, and the totals there."""
         scores, rows = self.scores + offsets, np.arange(len(self.kinds))
         inside, outside = (
@@ -104,4 +106,4 @@ class _OffsetSearch:
         )
         gaps = scores[rows, outside] - scores[rows, inside]  # past its gap, a row joins the group
         now = self.ledger.totals(self.kinds, np.where(gaps < 0, inside, outside))
-        return self.ledger.line(self.kinds, gaps, outside, inside, now, prices)
+        return self.ledger.line(self.kinds, gaps, outside, inside, now, penalties)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin, clone
@@ -13,23 +15,18 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from hscop._arrays import Floats, Ints
 from hscop._checks import whole
-from hscop.classify.confident import ConfidentClassifier, Trained
+from hscop.classify.base import FloorClassifier
+from hscop.classify.certify import train
+from hscop.classify.learner import Candidate
 from hscop.classify.offsets import best_offsets
-from hscop.classify.reports import floor_report, missed_floors, read_floors
+from hscop.classify.reports import floor_report, missed_floors
 from hscop.classify.task import Task, folds
+from hscop.problems.floors import Floors
 
 _LEAST_ODDS = 1e-15
 
 
-class _Scored(NamedTuple):
-    """The estimator fitted to all rows, its scores on them, and their scores out of fold."""
-
-    estimator: Any
-    scores: Floats
-    out_of_fold: Floats
-
-
-class OffsetClassifier(MetaEstimatorMixin, ConfidentClassifier):
+class OffsetClassifier(MetaEstimatorMixin, FloorClassifier):
     """Any scikit-learn classifier, with an offset on each class's score so that floors hold.
 
     The offsets are chosen on out-of-fold scores, for all the floors at once. The floors must also
@@ -57,8 +54,8 @@ class OffsetClassifier(MetaEstimatorMixin, ConfidentClassifier):
     report_, cv_report_ : DataFrame
         Each class's precision and recall beside its floors, on the rows given to `fit` and out of
         fold. A flexible model flatters itself in the first.
-    classes_, bounds_, feasible_
-        As in `ScoreClassifier`.
+    classes_, bounds_, feasible_, learner_
+        As in `ScoreClassifier`. The learner is "offsets".
 
     Examples
     --------
@@ -68,6 +65,12 @@ class OffsetClassifier(MetaEstimatorMixin, ConfidentClassifier):
     >>> model.fit(*load_iris(return_X_y=True)).cv_report_["met"].tolist()
     [True, True, True]
     """
+
+    time_limit: float | None = None
+    estimator_: Any
+    offsets_: Floats
+    cv_report_: Any
+    bounds_: Any
 
     def __init__(
         self,
@@ -107,39 +110,13 @@ class OffsetClassifier(MetaEstimatorMixin, ConfidentClassifier):
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
         return indexable(X, y)
 
-    def _groundwork(self, task: Task, seconds: float, rng: np.random.Generator) -> _Scored:
+    def _search(self, task: Task) -> str:
         if not any(hasattr(self.estimator, n) for n in ("predict_proba", "decision_function")):
             raise ValueError(
                 "estimator must be a classifier with predict_proba or decision_function; got "
                 f"{self.estimator!r}."
             )
-        labels = self.classes_[task.y]
-        estimator = clone(self.estimator).fit(task.X, labels)
-        scores = self._scores(estimator, task.X)
-        out_of_fold = scores.copy()
-        for train, test in self._folds(task, rng):
-            fitted = clone(self.estimator).fit(_safe_indexing(task.X, train), labels[train])
-            out_of_fold[test] = self._scores(fitted, _safe_indexing(task.X, test))
-        return _Scored(estimator, scores, out_of_fold)
-
-    def _folds(self, task: Task, rng: np.random.Generator) -> Any:
-        if self.cv is None or isinstance(self.cv, Integral):
-            seed = self.random_state
-            seed = int(seed) % 2**32 if isinstance(seed, Integral) else rng.integers(2**31)
-            return folds(task.y, 5 if self.cv is None else whole("cv", self.cv, 2), seed)
-        if self.confidence is not None and not hasattr(self.cv, "split"):
-            raise ValueError("confidence sets rows aside, so cv must be a number or a splitter.")
-        return check_cv(self.cv).split(task.X, task.y)
-
-    def _train(
-        self, task: Task, groundwork: _Scored, seconds: float, rng: np.random.Generator
-    ) -> Trained:
-        self.estimator_, scores, out_of_fold = groundwork
-        self.offsets_ = best_offsets(task, scores, rng, out_of_fold=out_of_fold)
-        predicted = (out_of_fold + self.offsets_).argmax(axis=1)
-        asked = read_floors(self.min_precision, self.min_recall, self.classes_)  # not raised
-        self.cv_report_ = floor_report(asked, task.y, predicted, self.classes_)
-        return Trained("converged", predicted)
+        return train(self, OffsetLearner(self), task)
 
     def _scores(self, estimator: Any, X: Any) -> Floats:
         """A column for each class. One that the estimator never saw scores below the others."""
@@ -165,3 +142,39 @@ class OffsetClassifier(MetaEstimatorMixin, ConfidentClassifier):
         if objection or self.bounds_ is not None or self.cv_report_["met"].all():
             return objection
         return f"{missed_floors(self.cv_report_)} These figures are out of fold."
+
+
+class OffsetLearner:
+    """Fits the estimator to all rows and without each fold, and then chooses the offsets."""
+
+    name = "offsets"
+
+    def __init__(self, classifier: OffsetClassifier) -> None:
+        self.classifier = classifier
+
+    def prepare(self, task: Task, seconds: float, rng: np.random.Generator) -> None:
+        outer, self.task = self.classifier, task
+        labels = outer.classes_[task.y]
+        self.estimator = clone(outer.estimator).fit(task.X, labels)
+        self.scores = outer._scores(self.estimator, task.X)
+        self.out_of_fold = self.scores.copy()
+        for rows, test in self._folds(task, rng):
+            fitted = clone(outer.estimator).fit(_safe_indexing(task.X, rows), labels[rows])
+            self.out_of_fold[test] = outer._scores(fitted, _safe_indexing(task.X, test))
+
+    def fit(self, floors: Floors, seconds: float, rng: np.random.Generator) -> Candidate:
+        fitted, task = copy.copy(self.classifier), replace(self.task, floors=floors)
+        fitted.estimator_ = self.estimator
+        fitted.offsets_ = best_offsets(task, self.scores, rng, out_of_fold=self.out_of_fold)
+        predicted = (self.out_of_fold + fitted.offsets_).argmax(axis=1)
+        fitted.cv_report_ = floor_report(self.task.floors, task.y, predicted, fitted.classes_)
+        return Candidate(fitted, "converged", predicted)
+
+    def _folds(self, task: Task, rng: np.random.Generator) -> Any:
+        cv, seed = self.classifier.cv, self.classifier.random_state
+        if cv is None or isinstance(cv, Integral):
+            seed = int(seed) % 2**32 if isinstance(seed, Integral) else rng.integers(2**31)
+            return folds(task.y, 5 if cv is None else whole("cv", cv, 2), seed)
+        if self.classifier.confidence is not None and not hasattr(cv, "split"):
+            raise ValueError("confidence sets rows aside, so cv must be a number or a splitter.")
+        return check_cv(cv).split(task.X, task.y)

@@ -1,4 +1,5 @@
 import re
+import warnings
 from functools import partial
 
 import numpy as np
@@ -28,20 +29,22 @@ def test_the_bound_is_the_exact_binomial_one(right, rows):
     assert lower_bound(right, rows, 0.9) == pytest.approx(exact)
 
 
-def test_floors_hold_on_new_rows_only_with_confidence():
-    missed = {None: [], 0.9: []}
-    for seed in range(12):
-        for confidence, misses in missed.items():
-            model = ScoreClassifier(
-                min_precision={1: 0.9}, confidence=confidence, random_state=seed
-            )
-            model.set_params(settings={"effort": 0.01})
-            try:
-                misses.append(true_precision(model.fit(*sample(3000, seed))) < 0.9)
-            except InfeasibleError:
-                continue
-    assert len(missed[0.9]) >= 8
-    assert sum(missed[0.9]) <= 2 < sum(missed[None])
+def missed(seeds, rows, gap=2.0, **options):
+    """For each seed, whether the fit returned a model that truly misses its floor, or else None."""
+    for seed in range(seeds):
+        model = ScoreClassifier(min_precision={1: 0.9}, random_state=seed, on_infeasible="warn")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            model.set_params(**options).fit(*sample(rows, seed, gap))
+        yield true_precision(model, gap) < 0.9 if model.feasible_ else None
+
+
+@pytest.mark.parametrize("seeds", [40, pytest.param(400, marks=pytest.mark.slow)])
+def test_floors_hold_on_new_rows_only_with_confidence(seeds):
+    misses = list(missed(seeds, 3000, confidence=0.9))
+    assert misses.count(None) <= 0.2 * seeds  # refusing every fit would keep the guarantee too
+    assert misses.count(True) <= 0.1 * seeds
+    assert list(missed(12, 3000, settings={"effort": 0.01})).count(True) >= 3
 
 
 @pytest.mark.parametrize("objective", ["accuracy", "recall"])

@@ -119,5 +119,21 @@ def test_the_papers_settings_mean_the_same_by_name_and_by_value(model, settings,
     X, y = np.arange(8.0)[:, None], [0, 0, 0, 1, 0, 1, 1, 1]
     named, given = (clone(model).set_params(settings=s).fit(X, y) for s in ("paper", settings))
     assert named.tau_ == given.tau_ == tau
+    assert named.learner_ == given.learner_ == "paper"
     np.testing.assert_array_equal(named.coef_, given.coef_)
     assert named.history_.drop(columns="seconds").equals(given.history_.drop(columns="seconds"))
+
+
+@pytest.mark.parametrize(
+    ("model", "learner"),
+    [
+        (ScoreClassifier(), "logistic"),
+        (TreeClassifier(), "greedy"),
+        (OffsetClassifier(LogisticRegression()), "offsets"),
+        (ScoreClassifier(tau=10, settings=QUICK), "paper"),
+        (ScoreClassifier(method="pip"), "paper"),
+        (TreeClassifier(1, method="pip"), "paper"),
+    ],
+)
+def test_the_learner_is_reported(model, learner):
+    assert model.fit(np.arange(8.0)[:, None], np.arange(8) > 3).learner_ == learner

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from hscop._arrays import Floats, Ints
-from hscop.classify.engine import Engine, Found
-from hscop.classify.estimator import PlaneClassifier, in_user_units
-from hscop.classify.score.regularised import Scorer, logistic_scorer, meet_floors, with_room_for
+from hscop.classify.estimator import PaperLearner, PlaneClassifier, in_user_units
+from hscop.classify.score.regularised import FittedTauLearner, LogisticLearner
 from hscop.classify.task import Task
 from hscop.problems.score import ScoreModel
 
@@ -58,6 +57,8 @@ class ScoreClassifier(PlaneClassifier):
         Whether the floors are met, and shown if `confidence` is given.
     objective_ : float
         The objective, in which a row counts if it is right by the margin.
+    learner_ : {"logistic", "paper"}
+        What trained the model: the default that `tau` describes, or `method` on (39).
     tau_ : float
         The bound that was used.
     status_, history_
@@ -95,19 +96,12 @@ class ScoreClassifier(PlaneClassifier):
         scores = self._rows(X) @ self.coef_.T + self.intercept_
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def _model(self, task: Task) -> ScoreModel:
+    def _default_learner(self) -> type[PaperLearner]:
+        return LogisticLearner if self.method == "auto" else FittedTauLearner
+
+    def _model(self, task: Task, *, paper: bool) -> ScoreModel:
         common = task.X, task.y, task.n_classes, task.floors, self.tau or 10.0, self.margin
         return ScoreModel(*common).changed(worth=task.worth)
-
-    def _learn(self, task: Task, scale: Floats, seconds: float, rng: np.random.Generator) -> Scorer:
-        return logistic_scorer(task, seconds, rng)
-
-    def _meet_floors(
-        self, task: Task, model: ScoreModel, groundwork: Scorer, engine: Engine
-    ) -> Found:
-        if self.method != "auto":
-            return engine.solve(with_room_for(model, groundwork.planes))
-        return meet_floors(task, model, groundwork, engine, thorough=self.confidence is None)
 
     def _adopt(self, model: ScoreModel, x: Floats, centre: Floats, scale: Floats) -> None:
         self.coef_, self.intercept_ = in_user_units(model.planes(x), centre, scale)

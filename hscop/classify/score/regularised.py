@@ -2,8 +2,8 @@
 
 Counting rows fits noise. So the default is a logistic regression whose penalty is chosen by
 cross-validation, with offsets that meet the floors both out of fold and on the training rows. Where
-offsets cannot meet them on the training rows, (39) is solved instead. Where they are dear, or fail
-out of fold, it is solved too, and is kept if it is clearly better out of fold.
+offsets cannot meet them on the training rows, (39) is solved instead. Where they cost much
+accuracy, or fail out of fold, it is solved too, and is kept if it is clearly better out of fold.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from sklearn.linear_model import LogisticRegression
 
 from hscop._arrays import Floats, Ints
 from hscop.classify.engine import Engine, Found
+from hscop.classify.estimator import PaperLearner
 from hscop.classify.ledger import Ledger
 from hscop.classify.offsets import best_offsets
 from hscop.classify.regression import penalty, planes_of
@@ -25,7 +26,7 @@ from hscop.classify.task import Task, folds
 from hscop.problems.score import ScoreModel
 
 _STRENGTHS = 0.001, 0.01, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4  # scikit-learn's C, in the order tried
-_BEARABLE = 0.02  # floors that cost less accuracy than this are not worth a search
+_SMALL_COST = 0.02  # floors that cost less accuracy than this are not worth a search
 _TRIAL, _TRIAL_ROWS = 0.25, 1000  # a search that only tries to beat the offsets gets so much work
 _SAMPLE = 5000  # the rows on which the penalty is chosen
 _FOLDS, _OFFSET_FOLDS = 3, 10  # the offsets need fits that are much like the one on all rows
@@ -36,6 +37,27 @@ class Scorer(NamedTuple):
 
     planes: Floats
     out_of_fold: Floats
+
+
+class LogisticLearner(PaperLearner):
+    name = "logistic"
+
+    def prepare(self, task: Task, seconds: float, rng: np.random.Generator) -> None:
+        super().prepare(task, seconds, rng)
+        self.scorer = logistic_scorer(self.task, seconds, rng)
+
+    def search(self, task: Task, model: ScoreModel, engine: Engine) -> Found:
+        thorough = self.classifier.confidence is None
+        return meet_floors(task, model, self.scorer, engine, thorough=thorough)
+
+
+class FittedTauLearner(LogisticLearner):
+    """Solves (39), and takes only τ from the regression."""
+
+    name = "paper"
+
+    def search(self, task: Task, model: ScoreModel, engine: Engine) -> Found:
+        return engine.solve(with_room_for(model, self.scorer.planes))
 
 
 def best_strength(task: Task, seconds: float, rng: np.random.Generator) -> float:
@@ -82,15 +104,15 @@ def with_room_for(model: ScoreModel, planes: Floats) -> ScoreModel:
 def meet_floors(
     task: Task, model: ScoreModel, scorer: Scorer, engine: Engine, *, thorough: bool
 ) -> Found:
-    """Move the offsets, and if `thorough` see whether the planes should turn instead."""
+    """Move the offsets, and if `thorough` see whether solving (39) does better."""
     ledger, y = Ledger.of(task), task.y
     shifted, fitted, held = _shifted(task, model, scorer, engine)
     # Each free coefficient can be expected to win about one row by chance alone.
     chance = (task.n_classes - 1) * model.width
     cost = np.sum(scorer.out_of_fold.argmax(axis=1) == y) - np.sum(held == y)
-    dear = task.objective == "accuracy" and cost > max(chance, _BEARABLE * len(y))
+    costly = task.objective == "accuracy" and cost > max(chance, _SMALL_COST * len(y))
     in_training, out_of_fold = ledger.rank(y, fitted), ledger.rank(y, held)
-    if not (thorough and (in_training[0] or out_of_fold[0] or dear)):
+    if not (thorough and (in_training[0] or out_of_fold[0] or costly)):
         return shifted
 
     # The last few rows, which PIP would win, are noise too. Many rows have few local optima.
@@ -119,11 +141,11 @@ def meet_floors(
         if found.status == "interrupted":
             return shifted._replace(status=found.status)
         scores[test] = _scores(part.planes(found.x) / model.margin, task.X[test])
-    turned, _, held_turned = _shifted(task, model, Scorer(planes, scores), engine)
-    error = np.sqrt(np.sum(task.worth[y] ** 2 * ((held == y) != (held_turned == y))))
-    nearer, objective = ledger.rank(y, held_turned)
+    solved, _, held_solved = _shifted(task, model, Scorer(planes, scores), engine)
+    error = np.sqrt(np.sum(task.worth[y] ** 2 * ((held == y) != (held_solved == y))))
+    nearer, objective = ledger.rank(y, held_solved)
     if nearer >= out_of_fold[0] and objective > out_of_fold[1] + error:
-        return turned._replace(status=free.status, history=free.history)
+        return solved._replace(status=free.status, history=free.history)
     return shifted
 
 

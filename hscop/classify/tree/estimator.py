@@ -8,12 +8,10 @@ import numpy as np
 
 from hscop._arrays import Floats, Ints
 from hscop._checks import whole
-from hscop.classify.engine import Engine, Found
-from hscop.classify.estimator import PlaneClassifier, in_user_units
+from hscop.classify.estimator import PaperLearner, PlaneClassifier, in_user_units
 from hscop.classify.reports import refuse
 from hscop.classify.task import Task
-from hscop.classify.tree.growing import FEATURES, Grown, grow_and_choose
-from hscop.classify.tree.labelling import meet_floors
+from hscop.classify.tree.labelling import GreedyLearner
 from hscop.problems.heap import route
 from hscop.problems.tree import TreeModel
 
@@ -78,6 +76,8 @@ class TreeClassifier(PlaneClassifier):
         Whether the floors are met, and shown if `confidence` is given.
     objective_ : float
         The objective, in which a row counts if it is right by the margin.
+    learner_ : {"greedy", "paper"}
+        What trained the model: the default that `tau` describes, or `method` on (40).
     tau_ : float
         The bound that was used.
     status_, history_
@@ -155,28 +155,14 @@ class TreeClassifier(PlaneClassifier):
         self.feature_kinds_ = np.select([binary, integer], ["binary", "whole"], "real")
         return status
 
-    def _model(self, task: Task) -> TreeModel:
-        return self._limited(task, self.max_features)
+    def _default_learner(self) -> type[PaperLearner]:
+        return GreedyLearner if self.method == "auto" else PaperLearner
 
-    def _limited(self, task: Task, max_features: int | None) -> TreeModel:
-        default = 100.0 if self._follows_paper(task) else 2 * self.margin * np.sqrt(len(task.y))
+    def _model(self, task: Task, *, paper: bool) -> TreeModel:
+        default = 100.0 if paper else 2 * self.margin * np.sqrt(len(task.y))
         common = task.X, task.y, task.n_classes, task.floors, self.tau or default, self.margin
-        model = TreeModel(*common, depth=int(self.depth), max_features=max_features)
+        model = TreeModel(*common, depth=int(self.depth), max_features=self.max_features)
         return model.changed(worth=task.worth)
-
-    def _learn(
-        self, task: Task, scale: Floats, seconds: float, rng: np.random.Generator
-    ) -> Grown | None:
-        if self.method != "auto":
-            return None
-        return grow_and_choose(task, scale, int(self.depth), self.max_features, seconds, rng)
-
-    def _meet_floors(
-        self, task: Task, model: TreeModel, groundwork: Grown, engine: Engine
-    ) -> Found:
-        sparser = self.max_features is None and task.X.shape[1] > FEATURES
-        models = [self._limited(task, FEATURES), model] if sparser else [model]
-        return meet_floors(task, models, groundwork, engine, thorough=self.confidence is None)
 
     def _adopt(self, model: TreeModel, x: Floats, centre: Floats, scale: Floats) -> None:
         x = model.tidied(x, merge=self.method == "auto")

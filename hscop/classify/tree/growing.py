@@ -2,7 +2,7 @@
 
 A split is worth the log likelihood that it gains for the classes, in nats. It starts as the best
 cut of one feature, and takes in others by forward selection in a logistic regression, for as long
-as each pays for itself. Cross-validation then picks the simplest tree that is nearly the best.
+as each gains more than a penalty. Cross-validation picks the simplest tree that is nearly the best.
 """
 
 from __future__ import annotations
@@ -113,7 +113,7 @@ class _Grower:
     def __init__(self, task: Task, scale: Floats, depth: int) -> None:
         self.X, self.y, self.n_classes = task.X, task.y, task.n_classes
         self.scale, self.depth = scale, depth
-        self.fee = 1 + np.log(self.X.shape[1])  # about what the best useless feature would gain
+        self.penalty = 1 + np.log(self.X.shape[1])  # about what the best useless feature gains
         some = self.X[:: 1 + len(self.X) // _SAMPLE]
         self.bins = np.empty(self.X.shape, np.uint8)
         for j, column in enumerate(some.T):
@@ -147,10 +147,10 @@ class _Grower:
             else:
                 planes[below(node, self.depth)[0]] = 0
         odds = counts / counts[0].sum()
-        for node, plane in enumerate(planes):  # each child leans on its parent, by a few rows
+        for node, plane in enumerate(planes):  # shrink each child towards its parent, by two rows
             pair = slice(2 * node + 1, 2 * node + 3)
-            leaning = counts[pair] + 2 * odds[node]
-            odds[pair] = leaning / leaning.sum(axis=1, keepdims=True) if plane.any() else odds[node]
+            shrunk = counts[pair] + 2 * odds[node]
+            odds[pair] = shrunk / shrunk.sum(axis=1, keepdims=True) if plane.any() else odds[node]
         return planes, odds[len(planes) :]
 
     def losses(self, planes: Floats, odds: Floats, rows: Ints) -> Floats:
@@ -185,12 +185,12 @@ class _Grower:
     def _wider(
         self, X: Floats, y: Ints, group: Mask, used: list[int], width: int
     ) -> Iterator[tuple[float, Floats]]:
-        """Planes with one feature more at a time, each with its likelihood less the fees."""
+        """Planes with one feature more at a time, each with its likelihood less the penalty."""
         target = group[y].astype(np.float64)
         _, odds, design = _logistic(X[:, used], target)
         while len(used) < width:
             extra, gain = _next_feature(X, target, odds, design)
-            if gain <= (self.fee / 2 if len(used) >= FEATURES else 0):
+            if gain <= (self.penalty / 2 if len(used) >= FEATURES else 0):
                 return
             used = [*used, extra]
             weights, odds, design = _logistic(X[:, used], target)
@@ -198,7 +198,7 @@ class _Grower:
             plane[used] = self._rounded(weights, used)
             value, cut = self._cut(X[:, used] @ plane[used], y)
             plane[-1] = -cut
-            yield value - self.fee * (len(used) - 1), plane
+            yield value - self.penalty * (len(used) - 1), plane
 
     def _cut(self, values: Floats, y: Ints) -> tuple[float, float]:
         """The highest likelihood of two sides, and the threshold between them."""

@@ -15,16 +15,32 @@ import numpy as np
 from hscop._arrays import Floats, Ints
 from hscop.classify.confidence import tally
 from hscop.classify.engine import Engine, Found
+from hscop.classify.estimator import PaperLearner
 from hscop.classify.ledger import Ledger, merit
 from hscop.classify.task import Task, shortfall
-from hscop.classify.tree.growing import Grown, Shape, leaves
+from hscop.classify.tree.growing import FEATURES, Grown, Shape, grow_and_choose, leaves
 from hscop.problems.floors import Floors
 from hscop.problems.heap import below
 from hscop.problems.tree import TreeModel
 
 _ROUNDS = 3  # of raising the floors, never more than half of the way to 1
-_PRICE = 3.0  # of missing a floor by one row out of fold, when trees are compared
+_PENALTY = 3.0  # for missing a floor by one row out of fold, when trees are compared
 _ROOM = 0.5  # the standard errors by which a floor should hold out of fold
+
+
+class GreedyLearner(PaperLearner):
+    name = "greedy"
+
+    def prepare(self, task: Task, seconds: float, rng: np.random.Generator) -> None:
+        super().prepare(task, seconds, rng)
+        depth, most = int(self.classifier.depth), self.classifier.max_features
+        self.grown = grow_and_choose(self.task, self.scale, depth, most, seconds, rng)
+
+    def search(self, task: Task, model: TreeModel, engine: Engine) -> Found:
+        models, thorough = [model], self.classifier.confidence is None
+        if self.classifier.max_features is None and task.X.shape[1] > FEATURES:
+            models.insert(0, model.changed(max_features=FEATURES, is_sparse=True))
+        return meet_floors(task, models, self.grown, engine, thorough=thorough)
 
 
 def meet_floors(
@@ -38,8 +54,8 @@ def meet_floors(
     tries = [(shape.planes, task.floors) for shape in shapes[:: 1 if thorough else -1]]
     if thorough and task.floors.classes and shapes[0].folds:
         shape, predicted = _best_shape(task, shapes, engine.deadline)
-        ladder = _raised_floors(task, shape, predicted, engine.deadline)
-        tries = [(shape.planes, floors) for floors in ladder] + tries
+        raised = _raised_floors(task, shape, predicted, engine.deadline)
+        tries = [(shape.planes, floors) for floors in raised] + tries
     tries.append((grown.unpruned, task.floors))
     closest = None
     for planes, floors in tries:
@@ -67,13 +83,13 @@ def meet_floors(
 def labelled(task: Task, planes: Floats, deadline: float) -> tuple[Floats, Ints]:
     """The planes with their thresholds moved, and the class of each leaf.
 
-    The price of a missed floor rises until none is missed, so the cheapest rows are given up first.
+    The penalty on a missed floor rises until none is missed, so the least useful rows go first.
     """
     tree = _Labelling(task, planes)
-    strict = 1e3 * len(task.y)  # a price that no objective outweighs
-    for price in [*0.5 * 1.8 ** np.arange(9), strict]:
+    strict = 1e3 * len(task.y)  # a penalty that no objective outweighs
+    for penalty in [*0.5 * 1.8 ** np.arange(9), strict]:
         late = time.time() > deadline
-        tree.descend(np.full(len(tree.now) - 1, strict if late else price))
+        tree.descend(np.full(len(tree.now) - 1, strict if late else penalty))
         if late or not shortfall(tree.now[1:]):
             break
     return tree.planes, tree.labels[tree.end]
@@ -93,8 +109,8 @@ def _best_shape(task: Task, shapes: list[Shape], deadline: float) -> tuple[Shape
     predicted = [_out_of_fold(task, shape, deadline) for shape in shapes]
     tested = np.flatnonzero(predicted[0] >= 0)
     y, ledger = task.y[tested], Ledger.of(task.rows(tested))
-    prices = np.full(len(ledger.constant) - 1, _PRICE)
-    merits = [merit(ledger.totals(y, each[tested]), prices) for each in predicted]
+    penalties = np.full(len(ledger.constant) - 1, _PENALTY)
+    merits = [merit(ledger.totals(y, each[tested]), penalties) for each in predicted]
     best = predicted[int(np.argmax(merits))][tested]
     errors = [np.linalg.norm(task.worth[y] * ((p[tested] == y) != (best == y))) for p in predicted]
     simplest = int(np.argmax(np.add(merits, errors) >= max(merits)))
@@ -150,16 +166,16 @@ class _Labelling:
                 self.labels[(shares[:, j] * spare).argmax()] = j
         self.now = self.ledger.totals(self.y, self.labels[self.leaf])
 
-    def descend(self, prices: Floats) -> None:
+    def descend(self, penalties: Floats) -> None:
         for _ in range(5):
-            before = merit(self.now, prices)
+            before = merit(self.now, penalties)
             for node in self.splits[::-1]:
-                self._move(node, prices)
-            self._relabel(prices)
-            if merit(self.now, prices) <= before + 0.5:
+                self._move(node, penalties)
+            self._relabel(penalties)
+            if merit(self.now, penalties) <= before + 0.5:
                 break
 
-    def _move(self, node: int, prices: Floats) -> None:
+    def _move(self, node: int, penalties: Floats) -> None:
         """Move a threshold to the best place, with the others held."""
         under = below(node, self.depth)[1]
         rows = np.flatnonzero((self.leaf >= under[0]) & (self.leaf <= under[-1]))
@@ -167,21 +183,21 @@ class _Labelling:
             return
         left, right = (self._descent(rows, 2 * node + side) for side in (1, 2))
         gaps, old, new = -self.values[node, rows], self.labels[left], self.labels[right]
-        step, totals = self.ledger.line(self.y[rows], gaps, old, new, self.now, prices)
-        if merit(totals, prices) > merit(self.now, prices) + 1e-6:
+        step, totals = self.ledger.line(self.y[rows], gaps, old, new, self.now, penalties)
+        if merit(totals, penalties) > merit(self.now, penalties) + 1e-6:
             self.values[node] += step
             self.planes[node, -1] += step
             self.leaf[rows], self.now = np.where(gaps < step, right, left), totals
 
-    def _relabel(self, prices: Floats) -> None:
+    def _relabel(self, penalties: Floats) -> None:
         """Change the label that gains the most, for as long as one does."""
         gives = np.tensordot(self._counts(), self.ledger.payoff, 1)  # by leaf, label and total
         every = np.arange(len(gives))
         for _ in every:
             after = self.now + gives - gives[every, self.labels][:, None]
-            merits = merit(after, prices)
+            merits = merit(after, penalties)
             leaf, label = divmod(int(merits.argmax()), self.n_classes)
-            if merits[leaf, label] <= merit(self.now, prices) + 1e-6:
+            if merits[leaf, label] <= merit(self.now, penalties) + 1e-6:
                 break
             self.labels[leaf], self.now = label, after[leaf, label]
 
