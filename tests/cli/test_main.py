@@ -3,8 +3,9 @@ import sys
 
 import pytest
 
-from hscop.cli import data, main
+from hscop.cli import main
 from hscop.errors import InfeasibleError, SolverError
+from hscop_book.commands import data
 
 
 @pytest.mark.parametrize(
