@@ -2,27 +2,34 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALLED := $(VENV)/.installed
+
+# A reader gets the `book` extra alone. The tests need `dev`, which includes it.
+FOR_TESTS := $(VENV)/.installed
+FOR_READING := $(or $(wildcard $(FOR_TESTS)),$(VENV)/.installed-book)
 
 # The tests run in two processes, so each keeps its linear algebra to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
 
-.PHONY: book lab test bench lint clean
+.PHONY: book lab test test-all bench lint clean
 
-book: $(INSTALLED)
+book: $(FOR_READING)
 	$(BIN)/hscop book --out _build/html
 
-lab: $(INSTALLED)
+lab: $(FOR_READING)
 	$(BIN)/hscop lab
 
 test: lint
-	$(ONE_THREAD) PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 # Some 35 minutes. `make bench PARTS="limits scale"` runs some parts; `--help` as PARTS lists them.
-bench: $(INSTALLED)
+bench: $(FOR_TESTS)
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(PARTS)
 
-lint: $(INSTALLED)
+lint: $(FOR_TESTS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,7 +38,9 @@ lint: $(INSTALLED)
 clean:
 	rm -rf _build dist
 
-$(INSTALLED): pyproject.toml
+$(VENV)/.installed: EXTRA := dev
+$(VENV)/.installed-book: EXTRA := book
+$(VENV)/.installed $(VENV)/.installed-book: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRA)]"
 	touch $@

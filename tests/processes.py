@@ -1,8 +1,12 @@
-"""Waiting for a process that has been told to end."""
+"""Ending a process on any system, and waiting for one that has been told to end."""
 
+import signal
 import time
 
 import psutil
+
+HAS_POSIX_SIGNALS = hasattr(signal, "SIGKILL")
+KILL = signal.SIGKILL if HAS_POSIX_SIGNALS else signal.SIGTERM  # either ends a process at once
 
 
 def ends(process, patience=60):

@@ -30,6 +30,7 @@ pytestmark = [
     pytest.mark.skipif(
         CHROMIUM is None, reason="no chromium on PATH; install it to test the pages"
     ),
+    pytest.mark.slow,
     pytest.mark.xdist_group("browser"),
 ]
 

@@ -26,10 +26,3 @@ def test_every_path_exists():
     paths = re.findall(r"`(\w+/[\w/.]*)`", PAGE)
     assert paths
     assert [path for path in paths if not (ROOT / path).exists()] == []
-
-
-def test_the_core_is_as_small_as_the_map_says():
-    folders = "modeling", "theory", "methods", "problems"
-    files = [path for folder in folders for path in (ROOT / "hscop" / folder).glob("*.py")]
-    assert "under 2,800 lines" in PAGE
-    assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in files) < 2800

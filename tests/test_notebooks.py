@@ -60,12 +60,14 @@ def test_reads_every_parameter(source):
     assert never_read(nbformat.read(source, 4)) == []
 
 
+@pytest.mark.slow
 @each
 def test_every_parameter_has_an_effect(source, executed, kernel, tmp_path):
     notebook, usual = nbformat.read(source, 4), nbformat.read(executed(source), 4)
     assert without_effect(notebook, usual, kernel, tmp_path) == []
 
 
+@pytest.mark.slow
 @each
 def test_runs_with_other_and_drawn_parameters(source, kernel, tmp_path):
     notebook = nbformat.read(source, 4)

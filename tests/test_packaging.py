@@ -14,7 +14,7 @@ from sample_table import HEADER, LABELS, ROWS, text, workbook, write
 from hscop_book.build.notebooks import discover
 from hscop_book.paths import ROOT
 
-pytestmark = pytest.mark.xdist_group("packaging")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("packaging")]
 
 STUDY = "study", "tree", "--profile", "smoke", "--dataset", "nwth", "--method", "auto"
 

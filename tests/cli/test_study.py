@@ -10,6 +10,7 @@ import time
 
 import psutil
 import pytest
+from processes import HAS_POSIX_SIGNALS
 
 from hscop.cli import main
 from hscop_book.studies import executors, runner
@@ -27,7 +28,9 @@ def start(module, *arguments, **how):
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     command = [sys.executable, "-m", module, *map(str, arguments)]
-    return subprocess.Popen(command, start_new_session=True, preexec_fn=heed_ctrl_c, **how)
+    if HAS_POSIX_SIGNALS:
+        how |= {"start_new_session": True, "preexec_fn": heed_ctrl_c}
+    return subprocess.Popen(command, **how)
 
 
 def wait_until(condition):
@@ -65,6 +68,8 @@ def stop_after_one_more_run(folder, stop):
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     """A study that is killed, restarted, interrupted, and restarted again."""
+    if not HAS_POSIX_SIGNALS:
+        pytest.skip("sends SIGKILL, and SIGINT to a process group")
     folder = tmp_path_factory.mktemp("local")
     killed = stop_after_one_more_run(folder, lambda pid: os.kill(pid, signal.SIGKILL))
     interrupted = stop_after_one_more_run(folder, lambda pid: os.killpg(pid, signal.SIGINT))
@@ -72,6 +77,7 @@ def local(tmp_path_factory):
     return folder, killed, interrupted
 
 
+@pytest.mark.slow
 def test_after_kill_9_each_run_is_there_exactly_once(local):
     folder, (status, _, kept), _ = local
     assert status == -signal.SIGKILL
@@ -80,6 +86,7 @@ def test_after_kill_9_each_run_is_there_exactly_once(local):
     assert len(saved(folder)) == verify(folder) == RUNS
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_quietly_and_saves_no_half_run(local):
     folder, _, (status, messages, kept) = local
     assert status == 130
@@ -91,6 +98,7 @@ def test_ctrl_c_stops_quietly_and_saves_no_half_run(local):
     assert not load_results(folder)["status"].isin(["interrupted", "failed"]).any()
 
 
+@pytest.mark.slow
 def test_a_finished_study_prints_its_summary(local, capsys):
     assert main([*SMOKE, "--out", str(local[0])]) == 0
     out, err = capsys.readouterr()
@@ -124,6 +132,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_runs(local, cluster, tmp_path):
     (address, add_worker), folder = cluster, tmp_path / "out"
     first = add_worker()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from back_ends import needs_gurobi
 from sklearn.datasets import make_blobs
 
 from hscop import Problem, ScoreClassifier, Settings, TreeClassifier, Variable, heaviside
@@ -80,8 +81,8 @@ def test_each_floor_has_a_residual_and_a_missing_true_positive_weighs_a_hundredf
     assert (ip.mip.matrix @ ip.mip.start >= ip.mip.row_lower - 1e-9).all()
 
 
+@needs_gurobi
 def test_the_papers_settings_in_a_real_fit_on_gurobi():
-    pytest.importorskip("gurobipy")
     X, y = make_blobs(24, centers=3, cluster_std=2.5, random_state=0)
     common = {"solver": "gurobi", "tau": 10}
     free = ScoreClassifier(method="full-mip", **common).fit(X, y)

@@ -4,15 +4,16 @@ import signal
 import time
 
 import psutil
+from processes import HAS_POSIX_SIGNALS, KILL
 
 from hscop_book.studies.executors import locally
 
 
 def test_a_worker_that_dies_costs_only_its_own_job():
-    jobs = [(abs, -1), (signal.raise_signal, signal.SIGKILL), (abs, -3), (os._exit, 7), (abs, -5)]
+    jobs = [(abs, -1), (signal.raise_signal, KILL), (abs, -3), (os._exit, 7), (abs, -5)]
     results = dict(locally(operator.call, jobs, processes=2))
     assert [results[place] for place in (0, 2, 4)] == [1, 3, 5]
-    assert "died with exit code -9" in str(results[1])
+    assert f"died with exit code {-KILL if HAS_POSIX_SIGNALS else ''}" in str(results[1])
     assert "died with exit code 7" in str(results[3])
 
 

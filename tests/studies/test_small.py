@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from back_ends import needs_gurobi
 
 from hscop.problems.floors import Floors
 from hscop.problems.score import ScoreModel
@@ -57,8 +58,8 @@ def test_it_has_appendix_a_scaled_together_two_seeds_and_takes_about_an_hour_on_
 
 
 @pytest.mark.parametrize(("study", "dataset"), [("score", "wine"), ("tree", "blsc")])
+@needs_gurobi
 def test_the_methods_share_a_start_on_the_real_solver(study, dataset, monkeypatch):
-    pytest.importorskip("gurobipy")
     monkeypatch.setitem(PROFILES, "small", replace(PROFILES["small"], speedup=36_000.0))
     starts = []
     for run in plan(study, "small", datasets=[dataset], methods=["full-mip", "idsa-pip"])[:2]:
