@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hscop.io.saved_model import save_model as save_model
     from hscop.local import check_local_optimum as check_local_optimum
     from hscop.local import check_sign_invariance as check_sign_invariance
+    from hscop.methods.band import Band as Band
     from hscop.modeling.expression import Variable as Variable
     from hscop.modeling.functions import cumsum as cumsum
     from hscop.modeling.functions import heaviside as heaviside
@@ -28,15 +29,20 @@ if TYPE_CHECKING:
     from hscop.modeling.functions import maximum as maximum
     from hscop.modeling.functions import minimum as minimum
     from hscop.modeling.functions import vstack as vstack
+    from hscop.plugins import IntegerProgram as IntegerProgram
+    from hscop.plugins import Round as Round
     from hscop.problem import Problem as Problem
     from hscop.problem import Result as Result
     from hscop.settings import Settings as Settings
 
 _HOMES = {
+    "Band": "methods.band",
     "InfeasibleError": "errors",
+    "IntegerProgram": "plugins",
     "OffsetClassifier": "classify.wrapper",
     "Problem": "problem",
     "Result": "problem",
+    "Round": "plugins",
     "ScoreClassifier": "classify.score.estimator",
     "Settings": "settings",
     "SolverError": "errors",

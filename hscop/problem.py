@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,7 @@ from hscop.modeling.compile import piece_by_piece, standard_form
 from hscop.modeling.convex import Convex
 from hscop.modeling.expression import Constraint, Expression, Variable, linear_of
 from hscop.modeling.linear import Block, Linear, atoms_of
+from hscop.plugins import IntegerProgram, Round
 from hscop.problems.general import GeneralModel
 from hscop.settings import Settings
 from hscop.solve import solve
@@ -46,14 +47,15 @@ class Result:
     status : str
         Why the method stopped. With proof: "optimal" (to within 10⁻⁶), "infeasible" or
         "unbounded". By its own rule, with no proof: "converged", or "not_found" if `x` is not
-        feasible. Cut short: "time_limit", "node_limit", "stalled" or "interrupted". A point that
-        was only evaluated has "evaluated".
+        feasible. Cut short: "time_limit", "node_limit", "stalled", "stopped" or "interrupted". A
+        point that was only evaluated has "evaluated".
     bound : float
         A value that no feasible point can beat. It is infinite where none is known.
     history : DataFrame
         A row for each subproblem, better point and outer iterate: `stage`, `epsilon`, `band` (the
         fraction of free terms), `binaries`, the true `objective` and `residual`, `seconds`, the
-        `bound` known by then, and whether the point was `solved_by` a "mip" or a "heuristic".
+        `bound` known by then, and whether the point was `solved_by` a "mip", a "heuristic" or your
+        own "callable". A better bound has a row too.
     iterates : ndarray
         The point of each row of `history`.
     seconds : float
@@ -138,7 +140,7 @@ class Problem:
     def solve(
         self,
         method: str = "auto",
-        solver: str = "highs",
+        solver: str | Callable[[IntegerProgram], Any] = "highs",
         time_limit: float | None = None,
         random_state: Any = 0,
         *,
@@ -146,6 +148,7 @@ class Problem:
         settings: Settings | Mapping[str, Any] | str | None = None,
         n_jobs: int | None = None,
         progress: bool = False,
+        callback: Callable[[Round], Any] | None = None,
     ) -> Result:
         """Return the best point found. Ctrl-C returns the best point so far.
 
@@ -153,18 +156,25 @@ class Problem:
         ----------
         method : {"auto", "full-mip", "pip", "isa-pip", "idsa", "idsa-pip"}
             `idsa` is Algorithm 1, `idsa-pip` Algorithm 2 and `pip` Algorithm 3.
-        solver : {"highs", "gurobi", "pyomo:NAME"}
+        solver : {"highs", "gurobi", "pyomo:NAME"} or function
+            A function is handed each `IntegerProgram`, and our LP heuristic is then left out.
         time_limit : float, optional
             In seconds. None does a fixed amount of work, so a seed always gives the same result.
         random_state : int, Generator or None
         start : array or dict, optional
             A point of P, flat like `Result.x` or as a dict from variable to value. It need not
             meet the constraints that have steps. If it misses P by rounding, it is repaired.
-        settings : Settings, dict or "paper", optional
+        settings : Settings, dict, "paper" or "mip-only", optional
+            By default our LP heuristic solves the large subproblems of the paper's methods.
+            "paper" leaves it out and has Appendix A's settings, for Gurobi and an hour.
+            "mip-only" leaves it out too, and suits HiGHS and `time_limit`.
         n_jobs : int, optional
             The processes that `auto` searches in; -1 is one for each core.
         progress : bool
             Show a progress line on standard error.
+        callback : function, optional
+            It is called with a `Round` for each row of the history. If it returns True, the run
+            ends with the status "stopped".
         """
         model = GeneralModel(self._form)
         solved = solve(
@@ -176,6 +186,7 @@ class Problem:
             settings=settings,
             n_jobs=n_jobs,
             progress=progress,
+            callback=callback,
             start=None if start is None else self._start(start),
             sign=self._sign,
         )

@@ -5,11 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from hscop._checks import flag, number, one_of, whole
 
 STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "elastic", "mip", "sub-mip")
+
+
+@runtime_checkable
+class BandRule(Protocol):
+    """A `hscop.Band`, which lies in a higher layer."""
+
+    def index_sets(self, form: Any, at: Any, r: float, stalls: int, rng: Any) -> Any: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +44,10 @@ class Settings:
     heuristic : bool
         Solve the subproblems by our elastic heuristic, and hand only small ones on to the solver.
         False gives the bare solver.
-    band : float, "auto" or None
+    band : float, Band, "auto" or None
         The fraction r₀ of Algorithm 3: in each constraint, this share of the terms on either side
         of 0 is free. "auto" takes 0.4 and the next five from Appendix A.1: 0.1, 0.3 to 0.75, 10, 4.
+        A `Band` is the whole rule, and takes the place of the next seven settings.
     binaries : int, optional
         Use a narrow band instead, of this many terms nearest to 0. `band=None` asks for 40.
     band_step : float, optional
@@ -83,7 +91,7 @@ class Settings:
     max_pairs: int = 256
     penalty: float = 1e4
     heuristic: bool = True
-    band: float | str | None = "auto"
+    band: float | str | BandRule | None = "auto"
     binaries: int | None = None
     band_step: float | None = None
     band_min: float | None = None
@@ -112,7 +120,11 @@ class Settings:
         check("epsilon penalty trust big_m effort", number, above=True)
         check("subproblem_seconds stall_seconds", number, above=True)
         check("step_tolerance rho delta start_seconds", number)
-        check("band_step band_max" + " band" * (self.band != "auto"), number, 0, 1, above=True)
+        check("band_step band_max", number, 0, 1, above=True)
+        if isinstance(self.band, type):
+            raise ValueError(f"band must be an instance, such as {self.band.__name__}().")
+        if self.band != "auto" and not isinstance(self.band, BandRule):
+            check("band", number, 0, 1, above=True)
         check("band_min", number, 0, self.band_max or 1)
         check("heuristic", flag)
         check("max_pairs binaries max_rounds max_stalls node_limit threads", whole)
@@ -173,15 +185,29 @@ class Settings:
             **study,
         )
 
+    @classmethod
+    def mip_only(cls, method: str = "idsa-pip", time_limit: float | None = None) -> Settings:
+        """What `settings="mip-only"` stands for: one of the paper's methods on HiGHS alone."""
+        if method == "auto":
+            raise ValueError(
+                'settings="mip-only" is for the paper\'s methods, and "auto" is a heuristic of '
+                'ours. Choose a method, such as "idsa-pip".'
+            )
+        return cls(heuristic=False, binaries=40)
 
-def resolve(settings: Any, paper: Callable[[], Settings]) -> Settings:
-    """The `Settings` that a `settings=` argument stands for."""
+
+def resolve(
+    settings: Any, paper: Callable[[], Settings], *, method: str = "auto", seconds: Any = None
+) -> Settings:
+    """The `Settings` that a `settings=` argument stands for, for this method and time limit."""
     if isinstance(settings, Settings):
         return settings
     if settings is None or isinstance(settings, Mapping):
         for name in settings or ():
             one_of("A key of settings", name, [f.name for f in fields(Settings)])
         return Settings(**(settings or {}))
-    if isinstance(settings, str) and settings == "paper":
-        return paper()
-    raise ValueError(f"settings must be None, 'paper', a dict or a Settings; got {settings!r}.")
+    if isinstance(settings, str) and settings in ("paper", "mip-only"):
+        return paper() if settings == "paper" else Settings.mip_only(method, seconds)
+    raise ValueError(
+        f"settings must be None, 'paper', 'mip-only', a dict or a Settings; got {settings!r}."
+    )

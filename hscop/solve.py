@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +24,7 @@ from hscop.methods.run import HISTORY, Run
 from hscop.methods.shrinkage import VARIANTS, shrink
 from hscop.methods.start import without_floors
 from hscop.methods.subproblem import UnboundedError
+from hscop.plugins import StoppedError, as_callback, as_solver
 from hscop.problems.classification import ClassifierModel
 from hscop.problems.general import GeneralModel
 from hscop.settings import resolve
@@ -56,6 +57,7 @@ def solve(
     settings: Any,
     n_jobs: Any = None,
     progress: bool = False,
+    callback: Any = None,
     start: Floats | None = None,
     landscape: Landscape | None = None,
     sign: int = 1,
@@ -69,18 +71,25 @@ def solve(
     one_of("method", method, METHODS)
     check_solver(solver)
     limit = None if time_limit is None else number("time_limit", time_limit, above=True)
-    settings = resolve(settings, lambda: model.paper_settings(method))
+    settings = resolve(settings, lambda: model.paper_settings(method), method=method, seconds=limit)
+    if callable(solver):  # it is to see every subproblem
+        solver, settings = as_solver(solver), replace(settings, heuristic=False)
+    if not (callback is None or callable(callback)):
+        raise ValueError(f"callback must be a function of one argument; got {callback!r}.")
     rng, jobs = generator(random_state), _jobs(n_jobs)
     if method == "auto" and not is_small(model):  # this compiles, so it precedes the clock
         landscape = landscape or landscape_of(model)
     run = Run(model, settings, solver, rng, n_jobs=jobs)
     run.deadline = None if limit is None else run.began + limit
     run.bar = ProgressBar(limit, sign) if progress else None
+    run.callback = None if callback is None else as_callback(callback, sign)
     try:
         with one_thread(), own_threads(), subproblems_until(run.deadline):
             status = _run(run, method, start, landscape)
     except UnboundedError:
         status = "unbounded"
+    except StoppedError:
+        status = "stopped"
     except KeyboardInterrupt:
         if not run.history:
             raise

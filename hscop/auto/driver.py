@@ -36,7 +36,8 @@ def search(run: Run, land: Landscape) -> None:
     pool = ProcessPoolExecutor(others)
     try:
         copies = [
-            replace(run, rng=r, bar=None, history=[], iterates=[]) for r in run.rng.spawn(others)
+            replace(run, rng=r, bar=None, callback=None, history=[], iterates=[])
+            for r in run.rng.spawn(others)
         ]
         # Pickled here, because the pool would do it while this process is changing the model.
         futures = [

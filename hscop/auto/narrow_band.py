@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -17,6 +18,8 @@ BINARIES = 40
 
 def band_rule(settings: Settings) -> Band:
     """The rule that the settings ask for: the paper's, unless they name one of ours."""
+    if isinstance(settings.band, Band):
+        return settings.band
     given = {
         "r_delta": settings.band_step,
         "r_min": settings.band_min,
@@ -28,9 +31,9 @@ def band_rule(settings: Settings) -> Band:
     if settings.band == "auto" and settings.binaries is None:
         return OwnBand(**chosen, trust=settings.trust) if settings.trust else Band(**chosen)
     chosen = {"r_delta": 0, "r_min": 0, "r_max": 1, "max_rounds": 100, "max_stalls": 8} | chosen
-    if settings.band is None or isinstance(settings.band, str):
+    if not isinstance(settings.band, Real):
         return OwnBand(**chosen, binaries=settings.binaries or BINARIES, trust=settings.trust)
-    return OwnBand(settings.band, **chosen, trust=settings.trust)
+    return OwnBand(float(settings.band), **chosen, trust=settings.trust)
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ def auto(run: Run, land: Landscape | None) -> str:
     if scaled is None:
         return _general(run, land)
     model, units = GeneralModel(scaled[0]), scaled[1][: run.model.n]
-    side = replace(run, model=model, bar=None, history=[], iterates=[])
+    side = replace(run, model=model, bar=None, callback=None, history=[], iterates=[])
     side.record(model.evaluate(run.best.x / units), "start")
     try:
         return _general(side, land and landscape_of(model))
@@ -77,7 +77,7 @@ def auto(run: Run, land: Landscape | None) -> str:
         for x, row in zip(side.iterates, side.history, strict=True):
             point, when = mended(run.model, x * units), run.began + row.seconds
             run.offer(point, row.stage, when=when, solved_by=row.solved_by)
-        run.bound = side.bound * scaled[2]
+        run.tighten(side.bound * scaled[2])
 
 
 def _general(run: Run, land: Landscape | None) -> str:

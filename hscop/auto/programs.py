@@ -56,7 +56,7 @@ def _keep_bound(run: Run, relaxation: Mip, solution: Solution) -> None:
     bound = -np.inf if solution.status == "infeasible" else solution.bound
     attained = -np.inf if run.best.residual else run.best.objective
     if bound >= attained - 1e-6 * max(1, abs(attained)) and in_range(relaxation):
-        run.bound = min(run.bound, max(bound, attained))
+        run.tighten(max(bound, attained))
 
 
 class Neighbourhoods:

@@ -35,7 +35,7 @@ def prove(run: Run) -> None:
             raise KeyboardInterrupt
         bound = -np.inf if solution.status == "infeasible" else solution.bound
         if run.best.residual or bound >= run.best.objective - 1e-6:  # else the solver is wrong
-            run.bound = min(run.bound, bound)
+            run.tighten(bound)
 
 
 def in_range(mip: Mip) -> bool:

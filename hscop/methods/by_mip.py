@@ -23,11 +23,17 @@ SHORTEST_ROUND = 0.25
 """A round gets half of the time that is left, but at least so many seconds."""
 
 
+class _ProvenError(Exception):
+    """Stops a solver whose point has met a bound that we know and it does not."""
+
+
 def by_mip(
     run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, rounds_left: int = 1
 ) -> Outcome:
     """Solve a full or partial IP within the limits that the settings give it."""
     settings = run.settings
+    if run.proven:
+        return Outcome(at, "converged")
     if sets.free.all():
         check_size(full_size(problem.form))
         nodes = settings.node_limit and FULL_IP_NODES * settings.node_limit
@@ -42,7 +48,8 @@ def _solve(
     run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, limits: Limits
 ) -> Outcome:
     """Hand (22) to the MIP solver, with `at` as its start, and trust nothing that comes back."""
-    form, best, about = problem.form, at, problem.about(sets, "mip")
+    solved_by = "mip" if isinstance(run.solver, str) else "callable"
+    form, best, about = problem.form, at, problem.about(sets, solved_by)
     penalty = run.settings.penalty if at.residual else None
     try:
         ip = partial_ip(form, sets, at, penalty=penalty, big_m=run.settings.big_m, tick=run.tick)
@@ -57,8 +64,16 @@ def _solve(
             run.offer(run.model.evaluate(run.model.extract(found.x)), problem.stage, **about)
             best = max(best, found, key=problem.rank)
 
+    def report(columns: Floats) -> None:
+        consider(columns)
+        if run.proven:
+            raise _ProvenError
+
     def solve(mip: Mip) -> Solution:
-        return solve_mip(mip, run.solver, limits, consider if sets.free.all() else None)
+        try:
+            return solve_mip(mip, run.solver, limits, report if sets.free.all() else None)
+        except _ProvenError:
+            return Solution("stalled")
 
     def take(solution: Solution) -> Solution:
         if solution.x is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from hscop._arrays import Floats
 from hscop.methods.interface import Model, Point
 from hscop.settings import Settings
-from hscop.solvers.mip import Limits
+from hscop.solvers.mip import Limits, Solver
 
 
 class Row(NamedTuple):
@@ -41,11 +41,12 @@ class OutOfTimeError(Exception):
 class Run:
     model: Model
     settings: Settings
-    solver: str
+    solver: Solver
     rng: np.random.Generator
     deadline: float | None = None  # a time.time(), which other processes can read too
     n_jobs: int = 1
     bar: Any = None
+    callback: Callable[[Row, Floats], None] | None = None  # it is shown each row and its point
     began: float = field(default_factory=time.time)
     bound: float = np.inf
     history: list[Row] = field(default_factory=list)
@@ -115,7 +116,7 @@ class Run:
             stall=self.settings.stall_seconds,
             nodes=nodes,
             threads=self.settings.threads,
-            options=dict(self.settings.solver_options.get(self.solver, {})),
+            options=dict(self.settings.solver_options.get(str(self.solver), {})),
         )
 
     def offer(self, point: Point, stage: str, **about: Any) -> None:
@@ -142,13 +143,22 @@ class Run:
         if not self.history or self.model.rank(point) > self.model.rank(self.best):
             self.best = point
         seconds = (when or time.time()) - self.began
-        solved_by = solved_by or ("" if stage in ("start", "iterate") else "heuristic")
+        solved_by = solved_by or ("" if stage in ("start", "iterate", "bound") else "heuristic")
         values = point.objective, point.residual, seconds, min(self.bound, self.model.ceiling)
         self.history.append(Row(stage, epsilon, band, binaries, *values, solved_by))
         self.iterates.append(point.x)
         if self.bar is not None:
             self.bar.set_description_str(stage, refresh=False)
             self._show()
+        if self.callback is not None:
+            self.callback(self.history[-1], point.x)
+
+    def tighten(self, bound: float) -> None:
+        """Take a bound that no feasible point exceeds, and record it if it is the best so far."""
+        better = bound < min(self.bound, self.model.ceiling)
+        self.bound = min(self.bound, bound)
+        if better:
+            self.record(self.best, "bound")
 
     def _show(self) -> None:
         self.bar.show(self.best, time.time() - self.began)

@@ -20,7 +20,7 @@ import numpy as np
 
 from hscop._worker import Worker, tell
 from hscop.errors import SolverError
-from hscop.solvers.mip import Limits, Mip, Report, Solution
+from hscop.solvers.mip import Limits, Mip, Report, Solution, Solver
 
 BACK_ENDS = {"highs": "highspy", "gurobi": "gurobipy"}
 """The direct back ends: a module of this folder with a function `solve`, and what it needs."""
@@ -46,6 +46,8 @@ _children = _Children()
 
 def check_solver(solver: Any) -> None:
     """Raise at once if `solver` is unknown or not installed."""
+    if callable(solver):
+        return
     if isinstance(solver, str) and solver in BACK_ENDS:
         try:
             import_module(BACK_ENDS[solver])
@@ -58,7 +60,7 @@ def check_solver(solver: Any) -> None:
         import_module("hscop.solvers.pyomo").find(solver.removeprefix("pyomo:"))
     else:
         names = ", ".join(map(repr, BACK_ENDS))
-        raise ValueError(f"solver must be {names} or 'pyomo:NAME'; got {solver!r}.")
+        raise ValueError(f"solver must be {names}, 'pyomo:NAME' or a function; got {solver!r}.")
 
 
 @contextmanager
@@ -76,11 +78,13 @@ def subproblems_until(deadline: float | None) -> Iterator[None]:
         _children.final_deadline = outer
 
 
-def solve_mip(mip: Mip, solver: str, limits: Limits, report: Report | None = None) -> Solution:
+def solve_mip(mip: Mip, solver: Solver, limits: Limits, report: Report | None = None) -> Solution:
     """Solve `mip`, calling `report` with each better point. Ctrl-C gives status "interrupted"."""
     seconds = limits.seconds
     if seconds <= 0:
         return Solution("time_limit")
+    if not isinstance(solver, str):
+        return solver(mip, limits)
     size = abs(mip.cost).max()
     if 0 < size < 1e-5:  # solvers take such costs for 0
         scaled = replace(mip, cost=mip.cost / size, constant=mip.constant / size)

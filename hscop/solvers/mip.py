@@ -23,6 +23,8 @@ Status = Literal[
 ]
 Report = Callable[[Floats], None]
 ReportBound = Callable[[float], None]
+Solver = str | Callable[["Mip", "Limits"], "Solution"]
+"""A back end by its name, or a function that runs in the caller's process."""
 
 
 def ignore(_: Any) -> None:

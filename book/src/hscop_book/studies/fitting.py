@@ -20,10 +20,12 @@ import pandas as pd
 from hscop import Problem, ScoreClassifier, TreeClassifier, Variable, heaviside
 from hscop.problems.floors import Floors
 from hscop.problems.score import ScoreModel
+from hscop.problems.tree import TreeModel
 from hscop.solve import solve
 from hscop.solvers.dispatch import BACK_ENDS
 from hscop_book.studies.folds import Fold
 from hscop_book.studies.metrics import stored_model
+from hscop_book.studies.protocol import Instance
 from hscop_book.studies.runs import MARGIN, StudyRun
 
 _TUNED = ("flowoct", "bendersoct", "cart")
@@ -60,6 +62,21 @@ def progress(history: pd.DataFrame) -> dict[str, Any]:
         "improved": bool(max(ranks) > ranks[0]),
         "best_seconds": round(best_seconds(history), 3),
     }
+
+
+def problem_of(instance: Instance, fold: Fold) -> ScoreModel | TreeModel:
+    """Problem (39) or (40) on the training rows."""
+    floors = Floors(instance.floors, instance.min_recall)
+    common = fold.X_train, fold.y_train, fold.n_classes, floors, instance.tau, MARGIN
+    if instance.depth is None:
+        return ScoreModel(*common)
+    return TreeModel(*common, depth=instance.depth, max_features=instance.max_features)
+
+
+def start_solver(solver: str) -> None:
+    """Start the solver's process, which the previous run may have had to stop by force."""
+    x = Variable(lower=0, upper=2)
+    Problem(maximize=3 * heaviside(x - 1) - x).solve("full-mip", solver)
 
 
 def _timed(run: StudyRun, fold: Fold) -> dict[str, Any]:
@@ -117,9 +134,8 @@ def _warm_up(run: StudyRun, fold: Fold) -> None:
         with contextlib.suppress(Exception):  # the run itself reports what is wrong
             _estimator(replace(run, time_limit=0.05)).fit(fold.X_train[few], y[few])
         _warm.add(kind)
-    if run.method != "cart":  # the previous run may have had to stop that process by force
-        x = Variable(lower=0, upper=2)
-        Problem(maximize=3 * heaviside(x - 1) - x).solve("full-mip", run.solver)
+    if run.method != "cart":
+        start_solver(run.solver)
 
 
 def _estimator(run: StudyRun) -> Any:

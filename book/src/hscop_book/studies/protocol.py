@@ -146,6 +146,11 @@ class Instance:
         """The recall floors of Appendix A.1. A tree needs only one true positive."""
         return dict.fromkeys(self.floors, _SCORE_RECALL) if self.study == "score" else {}
 
+    @property
+    def tau(self) -> float:
+        """The bound τ, or τ₁, on the ℓ₁ norm of a plane."""
+        return 10.0 if self.study == "score" else 100.0
+
     def rows(self) -> Rows:
         """Which rows of `load(study, dataset)` play which part."""
         return self._rows(load(self.study, self.dataset))

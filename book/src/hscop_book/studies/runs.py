@@ -70,7 +70,7 @@ class StudyRun:
 
     @property
     def tau(self) -> float:
-        return 10.0 if self.instance.study == "score" else 100.0
+        return self.instance.tau
 
     @property
     def expected_seconds(self) -> float:

@@ -1,0 +1,124 @@
+"""What a caller's own subproblem solver and callback are given."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hscop._arrays import Floats
+from hscop._checks import one_of
+from hscop.errors import SolverError
+from hscop.methods.run import Row
+from hscop.solvers.dispatch import check_solver, solve_mip
+from hscop.solvers.mip import Limits, Mip, Solution, Solver
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IntegerProgram(Mip):
+    """A full or partial IP (22), as a function that is passed as `solver` receives it.
+
+    It asks to maximise `cost @ x + constant` subject to `row_lower <= matrix @ x <= row_upper`
+    and `lower <= x <= upper`. The function returns its best `x`, or None if it has none, or what
+    `solve` returned. Any point is evaluated on the original problem before it is believed.
+
+    Attributes
+    ----------
+    cost, lower, upper, row_lower, row_upper : ndarray
+        The first columns are the problem's own variables. Helper variables and binaries follow.
+    constant : float
+    matrix : sparse array
+    integer : ndarray of bool
+    start : ndarray or None
+        The incumbent.
+    seconds : float
+        The time that is left for this program, which may be infinite. Nothing enforces it.
+
+    Examples
+    --------
+    >>> from hscop import Problem, Variable, heaviside
+    >>> def logged(program):
+    ...     program.write("last.lp")
+    ...     return program.solve()
+    >>> x = Variable(lower=0, upper=2)
+    >>> Problem(maximize=3 * heaviside(x - 1) - x).solve("pip", solver=logged).objective
+    2.0
+    """
+
+    _limits: Limits = field(default_factory=Limits)
+
+    @property
+    def seconds(self) -> float:
+        return self._limits.seconds
+
+    def solve(self, solver: str = "highs") -> Solution:
+        """Hand it to a solver by name. The answer has `status`, `x` and `bound`."""
+        check_solver(solver)
+        return solve_mip(self._plain(), solver, self._limits)
+
+    def to_pyomo(self) -> Any:
+        """The program as a Pyomo `ConcreteModel`, with `x`, `rows` and `objective`."""
+        from hscop.solvers.pyomo import to_pyomo
+
+        return to_pyomo(self._plain())
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save it as an LP or MPS file, by the ending of `path`."""
+        one_of("The ending of path", Path(path).suffix, (".lp", ".mps"))
+        self.to_pyomo().write(os.fspath(path), io_options={"symbolic_solver_labels": True})
+
+    def _plain(self) -> Mip:
+        return Mip(**{name: value for name, value in vars(self).items() if name != "_limits"})
+
+
+def as_solver(function: Callable[[IntegerProgram], Any]) -> Solver:
+    """A caller's function as a back end. A bare point comes with no proof and no bound."""
+
+    def solve(mip: Mip, limits: Limits) -> Solution:
+        answer = function(IntegerProgram(**vars(mip), _limits=limits))
+        if isinstance(answer, Solution):
+            return answer
+        if answer is None:
+            return Solution("stalled")
+        try:
+            x = np.array(answer, float)
+        except (TypeError, ValueError):
+            x = np.array(np.nan)
+        if x.shape != mip.cost.shape or not np.isfinite(x).all():
+            raise SolverError(
+                f"A function that is given as solver must return {len(mip.cost)} finite numbers, "
+                f"one for each column, or None, or the result of program.solve(); got {answer!r}."
+            )
+        return Solution("stalled", x)
+
+    return solve
+
+
+class Round(Row):
+    """What a `callback` receives: a row of `Result.history` as a named tuple, and its point `x`."""
+
+    x: Floats
+
+
+class StoppedError(Exception):
+    """The callback asked to stop."""
+
+
+def as_callback(function: Callable[[Round], Any], sign: int) -> Callable[[Row, Floats], None]:
+    """A caller's function, which stops the run by returning True or raising `StopIteration`."""
+
+    def call(row: Row, x: Floats) -> None:
+        shown = Round(*row._replace(objective=sign * row.objective + 0.0, bound=sign * row.bound))
+        shown.x = x.copy()
+        try:
+            answer = function(shown)
+        except StopIteration:
+            answer = True
+        if isinstance(answer, bool | np.bool_) and answer:
+            raise StoppedError
+
+    return call
