@@ -14,8 +14,9 @@ from hscop._arrays import Floats, Ints, boundaries
 from hscop._checks import number
 from hscop._operands import numbers
 from hscop.modeling.compile import piece_by_piece, standard_form
-from hscop.modeling.convex import Convex
+from hscop.modeling.convex import Convex, expanded
 from hscop.modeling.expression import Constraint, Expression, Variable, linear_of
+from hscop.modeling.formula import Formula
 from hscop.modeling.linear import Block, Linear, atoms_of
 from hscop.plugins import IntegerProgram, Round
 from hscop.problems.general import GeneralModel
@@ -77,7 +78,11 @@ class Result:
     def __getitem__(self, key: Expression) -> Any:
         if not isinstance(key, Expression):
             raise TypeError("Index a result with a variable or an expression, or use result.x.")
-        return key._linear.value(self._values)[()]
+        formula = Formula([key._linear])
+        if not all(block in self._values for block in formula.blocks):
+            raise ValueError("The expression uses a variable that is not in the problem.")
+        x = np.concatenate([[], *(self._values[block] for block in formula.blocks)])
+        return formula(x).reshape(key.shape)[()]
 
 
 class Problem:
@@ -115,8 +120,7 @@ class Problem:
             raise ValueError(f"{name} must be a scalar; got shape {objective.shape}. Use .sum().")
         self._rows = [("objective", _checked(name, objective if self._sign > 0 else -objective))]
         self._places = self._add(subject_to if _is_list(subject_to) else [subject_to], "subject_to")
-        form, self._blocks = standard_form([row for _, row in self._rows])
-        self._form = bounded(form, self._blocks)
+        self._form, self._blocks = standard_form([row for _, row in self._rows], bounded)
 
     def _add(self, item: Any, name: str) -> Any:
         """Append the rows of a constraint, or of nested lists of them, and say where they are."""
@@ -286,6 +290,7 @@ def _is_list(item: Any) -> bool:
 
 def _checked(name: str, function: Linear) -> Linear:
     """A function that is to be maximised or kept at least 0, if it is concave outside its steps."""
+    function = expanded(function)
     maxima = atoms_of([function], Convex)
     if any((function.parts[maximum].data > 0).any() for maximum in maxima):
         raise wrong_way(name)

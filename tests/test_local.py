@@ -210,3 +210,20 @@ def test_a_point_outside_p_and_a_spent_time_limit_raise():
         check_sign_invariance(problem, [2])
     with pytest.raises(TimeoutError):
         check_local_optimum(problem, [0], time_limit=1e-12)
+
+
+@pytest.mark.parametrize("integer", [True, False])
+@pytest.mark.parametrize("large", [1e3, 1e6, 1e9])
+def test_a_small_slope_counts_beside_a_large_one(large, integer):
+    a, b = Variable(lower=1, upper=4, integer=integer), Variable(lower=0, upper=9)
+    step = heaviside(b - 3 * a)
+    rising = check_local_optimum(Problem(maximize=0.01 * b - large * a + step), [1, 3])
+    assert not rising.holds
+    assert rising.direction[1] > 0
+    assert check_local_optimum(Problem(maximize=-0.01 * b - large * a + step), [1, 3]).holds
+
+
+def test_a_small_weight_counts_beside_a_large_one():
+    x = Variable(2, lower=-1, upper=1)
+    problem = Problem(maximize=1e6 * heaviside(x[0]) + 0.02 * heaviside(x[1] > 0) - abs(x[1]))
+    assert check_local_optimum(problem, [0, 0]).gain == pytest.approx(0.02, abs=1e-3)

@@ -19,6 +19,7 @@ RESOLUTION = 1e-7
 """The least margin, on rows and directions of size 1, that counts as a strict inequality."""
 
 _ENOUGH = 1e-3  # the MIP may stop at this margin
+_SPREAD = 50  # the largest weight of a row, which times the solver's tolerance is below RESOLUTION
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +31,10 @@ class Cone:
     may_fall: Mask
     may_rise: Mask
 
-    def direction(self, limits: Limits) -> Floats | None:
+    def direction(self, limits: Limits, units: Floats | None = None) -> Floats | None:
         """A direction that is clear of every face it can be clear of, or None if there is none."""
-        slopes, units = _balanced(self.slopes)
+        moving = (self.may_fall | self.may_rise).astype(float)
+        slopes, units = _balanced(self.slopes, moving if units is None else units)
         m, n = slopes.shape
         lp = Mip(  # a cone has no scale, so each row that can be positive can reach 1
             cost=np.r_[np.zeros(n), np.ones(m)],
@@ -68,7 +70,7 @@ def ascent(form: StandardForm, at: Evaluation, tolerance: float, limits: Limits)
     rows = np.union1d([0], rows)
     level = np.where(np.diff(weights.indptr) > 0, level, 0.0)[rows]
     weights, noise = weights[rows], noise[rows] + np.r_[0, np.maximum(-at.rows[rows[1:]], 0)]
-    unit = _largest(weights, axis=1)
+    unit = np.maximum(1 / _largest(_inverted(weights), axis=1), _largest(weights, axis=1) / _SPREAD)
     weights, level, noise = sparse.diags_array(1 / unit) @ weights, level / unit, noise / unit
 
     # The columns: d, a binary for each reason (on by k, off by l, a row's level is high), margin.
@@ -84,7 +86,7 @@ def ascent(form: StandardForm, at: Evaluation, tolerance: float, limits: Limits)
     off = each[tied.concave.term].T @ reasons[n_on : n_on + n_off]
     may_fall, may_rise = moves(form, at.x, tolerance)
     blocks = [
-        [_balanced(slopes)[0], -2 * reason, -_column(strict)],
+        [None, -2 * reason, -_column(strict)],
         [None, on + off, None],
         [None, weights @ on, None],
         [None, weights @ on - sparse.diags_array(1 + 2 * noise) @ high, -_column(np.ones(n_rows))],
@@ -93,23 +95,38 @@ def ascent(form: StandardForm, at: Evaluation, tolerance: float, limits: Limits)
     ceiling = np.full(len(floor), np.inf)
     ceiling[len(always) : len(always) + each.shape[0]] = 1
     binaries = reasons.shape[0]
-    mip = Mip(
-        cost=np.r_[np.zeros(n + binaries), 1 / _ENOUGH],
-        matrix=sparse.block_array(blocks, format="csr"),
-        row_lower=floor,
-        row_upper=ceiling,
-        lower=np.r_[-1.0 * may_fall, np.zeros(binaries + 1)],
-        upper=np.r_[may_rise, np.ones(binaries), _ENOUGH],
-        integer=np.r_[np.zeros(n, bool), np.ones(binaries, bool), False],
-    )
-    solution = _solved(mip, limits)
-    if solution is None or solution[-1] < RESOLUTION:
-        return None
-    binding = always + reason @ solution[n:-1] > 0.5
-    direction = Cone(slopes[binding], strict[binding], may_fall, may_rise).direction(limits)
-    if direction is None:
-        raise SolverError("The ties at this point are too nearly parallel to be told apart.")
-    return direction
+    for units in _units(form, may_fall | may_rise):
+        blocks[0][0] = _balanced(slopes, units)[0]
+        mip = Mip(
+            cost=np.r_[np.zeros(n + binaries), 1 / _ENOUGH],
+            matrix=sparse.block_array(blocks, format="csr"),
+            row_lower=floor,
+            row_upper=ceiling,
+            lower=np.r_[-1.0 * may_fall, np.zeros(binaries + 1)],
+            upper=np.r_[may_rise, np.ones(binaries), _ENOUGH],
+            integer=np.r_[np.zeros(n, bool), np.ones(binaries, bool), False],
+        )
+        solution = _solved(mip, limits)
+        if solution is not None and solution[-1] >= RESOLUTION:
+            binding = always + reason @ solution[n:-1] > 0.5
+            cone = Cone(slopes[binding], strict[binding], may_fall, may_rise)
+            if (direction := cone.direction(limits, units)) is None:
+                raise SolverError("The ties at this point are too nearly parallel to tell apart.")
+            return direction
+    return None
+
+
+def _units(form: StandardForm, moving: Mask) -> Iterator[Floats]:
+    """Units in which to look for a direction. They are 0 for a variable that cannot move.
+
+    A slope of the objective that is tiny beside another gives a margin below the resolution. So a
+    second search takes units in which the slopes are alike.
+    """
+    yield moving.astype(float)
+    slopes = abs(form.linear[[0]].toarray().ravel()) * moving
+    least = slopes[slopes > 0].min(initial=np.inf)
+    if slopes.max() * _ENOUGH > least:
+        yield moving * least / np.maximum(slopes, least)
 
 
 def sensitive(form: StandardForm, closed: bool) -> Mask:
@@ -139,13 +156,19 @@ def _row_sizes(form: StandardForm, x: Floats) -> Floats:
     return magnitudes(form.linear, x) + abs(form.constant) + _largest(form.weights, axis=1, empty=0)
 
 
-def _balanced(slopes: sparse.csr_array) -> tuple[sparse.csr_array, Floats]:
+def _balanced(slopes: sparse.csr_array, units: Floats) -> tuple[sparse.csr_array, Floats]:
     """The same cone with rows of ℓ₁ norm 1 and columns of like size, and the columns' units."""
-    slopes = sparse.diags_array(1 / _largest(slopes, axis=1)) @ slopes
-    units = 1 / _largest(slopes, axis=0)
     slopes = slopes @ sparse.diags_array(units)
+    slopes = sparse.diags_array(1 / _largest(slopes, axis=1)) @ slopes
+    again = 1 / _largest(slopes, axis=0)
+    slopes = slopes @ sparse.diags_array(again)
     norms = abs(slopes).sum(axis=1)
-    return sparse.csr_array(sparse.diags_array(1 / np.where(norms, norms, 1)) @ slopes), units
+    slopes = sparse.diags_array(1 / np.where(norms, norms, 1)) @ slopes
+    return sparse.csr_array(slopes), units * again
+
+
+def _inverted(matrix: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((1 / matrix.data, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _largest(matrix: sparse.csr_array, axis: int, empty: float = 1.0) -> Floats:

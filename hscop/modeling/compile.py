@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -10,10 +10,13 @@ from scipy import sparse
 from hscop._arrays import Ints, owners
 from hscop.modeling.convex import Convex, difference
 from hscop.modeling.form import Pieces, StandardForm
+from hscop.modeling.formula import Formula
 from hscop.modeling.linear import Block, Linear, atoms_of, linear_map
 from hscop.modeling.steps import Steps
 
 _FEW_PIECES = 64
+
+Bounding = Callable[[StandardForm, list[Block]], StandardForm]
 
 
 def piece_by_piece(slack: Linear) -> tuple[Linear, Ints]:
@@ -31,11 +34,12 @@ def piece_by_piece(slack: Linear) -> tuple[Linear, Ints]:
     return slack, np.ones(slack.size, np.int64)
 
 
-def standard_form(rows: Sequence[Linear]) -> tuple[StandardForm, list[Block]]:
+def standard_form(rows: Sequence[Linear], bounded: Bounding) -> tuple[StandardForm, list[Block]]:
     """Maximise the first function while the others stay at least 0. All maxima have weights ≤ 0.
 
     The variables are the returned blocks in order, then a hypograph variable t for each maximum
-    outside a step. It stands for −maxₖ pₖ, through the constraints −pₖ − t ≥ 0.
+    outside a step. It stands for −maxₖ pₖ, through the constraints −pₖ − t ≥ 0. `bounded` fills
+    in the bounds that big-M needs.
     """
     maxima = atoms_of(rows, Convex)
     outer = Convex.joined(maxima)
@@ -74,4 +78,13 @@ def standard_form(rows: Sequence[Linear]) -> tuple[StandardForm, list[Block]]:
         soft=soft,
         defines=defines,
     )
-    return form, blocks
+    return _as_written(bounded(form, blocks), steps, blocks), blocks
+
+
+def _as_written(form: StandardForm, steps: list[Steps], blocks: list[Block]) -> StandardForm:
+    """The form with a formula for each step whose inner function is not affine."""
+    terms = np.flatnonzero(np.repeat([s.depth > 1 for s in steps], [s.size for s in steps]))
+    if not len(terms):
+        return form
+    nested = [Linear.of(s, (s.size,)) for s in steps if s.depth > 1]
+    return form.as_written(terms, Formula(nested, blocks))

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 
 from hscop._advice import too_many_pieces
 from hscop._arrays import Floats, Ints, Mask, boundaries, owners, pairs, ranges
-from hscop.modeling.linear import Atom, Block, Linear, atoms_of, concatenate, linear_map
+from hscop.modeling.linear import Atom, Function, Linear, atoms_of, concatenate, linear_map
 
 MAX_PIECES = 10_000  # that sums and products may multiply out to in one function
 MAX_TOTAL_PIECES = 5_000_000  # and in one array of functions
@@ -22,7 +22,8 @@ class Convex(Atom):
     """
 
     def __init__(self, pieces: Linear, counts: Ints, strict: Mask | None = None) -> None:
-        self.pieces, self.counts, self.size = pieces, counts, len(counts)
+        super().__init__(len(counts))
+        self.pieces, self.counts = pieces, counts
         self.starts = boundaries(counts)
         self.strict = np.zeros(pieces.size, bool) if strict is None else strict
 
@@ -62,8 +63,27 @@ class Convex(Atom):
         pieces = self.pieces.take(i) + other.pieces.take(j)
         return Convex(pieces, counts, self.strict[i] | other.strict[j])
 
-    def value(self, values: Mapping[Block, Floats]) -> Floats:
-        return np.maximum.reduceat(self.pieces.value(values), self.starts[:-1])
+
+class Maximum(Function):
+    """The maximum of each row of `options`, which is f − g, or f alone if it is convex."""
+
+    def __init__(self, options: Linear, f: Convex, g: Convex | None) -> None:
+        super().__init__(_maximum, options, np.full(f.size, options.shape[-1]))
+        self.f, self.g = f, g
+
+
+def _maximum(values: Floats, starts: Ints) -> Floats:
+    return np.maximum.reduceat(values, starts)
+
+
+def expanded(function: Linear) -> Linear:
+    """The function with each `Maximum` multiplied out into maxima of affine pieces."""
+    parts = {}
+    for atom, part in function.parts.items():
+        parts[atom.f if isinstance(atom, Maximum) else atom] = part
+        if isinstance(atom, Maximum) and atom.g is not None:
+            parts[atom.g] = -part
+    return Linear(parts, function.constant)
 
 
 def check_pieces(counts: Floats | Ints, total: float) -> None:
@@ -76,6 +96,7 @@ def difference(function: Linear) -> tuple[Convex, Convex]:
 
     f sums the maxima that have a positive weight, and g the others and the affine part.
     """
+    function = expanded(function)
     atoms = atoms_of([function], Convex)
     rest = {atom: part for atom, part in function.parts.items() if not isinstance(atom, Convex)}
     affine = Convex.affine(-Linear(rest, function.constant))
@@ -117,4 +138,4 @@ def largest(options: Linear) -> Linear:
         folded = f + Convex.affine(-g.pieces.take(g.starts[:-1]))  # f − g, where g is affine
         candidates.append((folded.pooled(index[:, is_convex]), Convex.zero(len(index))))
     f, g = reduce(larger, candidates)
-    return Linear.of(f, shape) if is_convex.all() else Linear.of(f, shape) + -Linear.of(g, shape)
+    return Linear.of(Maximum(options, f, None if is_convex.all() else g), shape)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask, boundaries, owners, ranges
+from hscop.modeling.formula import Formula
 
 TOLERANCE = 1e-9
 """How far a constraint may fall short through rounding. Inside a step there is no tolerance."""
@@ -103,6 +104,21 @@ class Evaluation:
 
 
 @dataclass(frozen=True, eq=False)
+class Written:
+    """The steps of some `terms` as the user wrote them, which decide where (2) is nearly 0."""
+
+    terms: Ints
+    steps: Formula
+    slope: float  # the largest ℓ₁ norm of a piece
+    offset: float  # and the largest constant
+
+    def overrule(self, steps: Mask, inner: Floats, x: Floats) -> None:
+        rounding = 1e-12 * (self.slope * np.abs(x).max() + self.offset)
+        if (np.abs(inner[self.terms]) <= rounding).any():
+            steps[self.terms] = self.steps(x)
+
+
+@dataclass(frozen=True, eq=False)
 class StandardForm:
     """Maximise row 0 of `linear @ x + constant + weights @ steps(x)`, keeping the rest ≥ 0.
 
@@ -132,6 +148,8 @@ class StandardForm:
     ball: Ints | None = None
     radius: float = np.inf
     negated: int = 0  # how many terms, at the end, `approximate` made from negative weights
+    # `replace` does not copy this, since a derived form has other terms or other variables.
+    written: Written | None = field(default=None, init=False)
 
     @property
     def n_terms(self) -> int:
@@ -149,12 +167,22 @@ class StandardForm:
         values = top[self.concave.term] + self.concave.at(products)
         met = np.where(self.strict, values > 0, values >= 0)
         steps = np.logical_and.reduceat(met, self.concave.starts[:-1])
+        inner = self.concave.smallest(values)
+        if self.written is not None:
+            self.written.overrule(steps, inner, x[~self.hypograph])
         rest = self.constant + self.weights @ steps.astype(float)
         defining = self.defines >= 0
         x[self.hypograph] = np.inf
         caps = (self.linear @ np.where(self.hypograph, 0.0, x) + rest)[defining]
         np.minimum.at(x, self.defines[defining], caps)
-        return Evaluation(x, self.concave.smallest(values), steps, self.linear @ x + rest)
+        return Evaluation(x, inner, steps, self.linear @ x + rest)
+
+    def as_written(self, terms: Ints, steps: Formula) -> StandardForm:
+        """The same problem, in which a formula says whether these terms are on."""
+        form, slope = replace(self), abs(self.basis).sum(axis=1).max()
+        offset = np.abs(np.r_[self.convex.offset, self.concave.offset]).max()
+        object.__setattr__(form, "written", Written(terms, steps, slope, offset))
+        return form
 
     def residuals(self, at: Evaluation) -> Floats:
         """The γ of (16), here one for each row: the least with row + γ / urgency ≥ 0."""

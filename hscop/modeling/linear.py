@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,27 +13,36 @@ from hscop._arrays import Floats, Ints, boundaries, owners
 
 _serial = itertools.count()
 
+Operation = Callable[[Floats, Ints], Floats]
+
 
 class Atom:
-    """A vector that functions are linear in."""
+    """A vector that functions are linear in. `serial` numbers them in the order of creation."""
 
-    size: int
+    depth = 0
 
-    def value(self, values: Mapping[Block, Floats]) -> Floats:
-        raise NotImplementedError
+    def __init__(self, size: int) -> None:
+        self.size, self.serial = size, next(_serial)
 
 
 class Block(Atom):
     """The entries of one `Variable`."""
 
     def __init__(self, lower: Floats, upper: Floats, integer: bool, name: str | None) -> None:
+        super().__init__(len(lower))
         self.lower, self.upper, self.integer, self.name = lower, upper, integer, name
-        self.size, self.serial = len(lower), next(_serial)
 
-    def value(self, values: Mapping[Block, Floats]) -> Floats:
-        if self not in values:
-            raise ValueError("The expression uses a variable that is not in the problem.")
-        return values[self]
+
+class Function(Atom):
+    """What the user wrote: entry i is an operation on the next `counts[i]` entries of `argument`.
+
+    `operation` takes the values of the argument, and where each group of them starts.
+    """
+
+    def __init__(self, operation: Operation, argument: Linear, counts: Ints) -> None:
+        super().__init__(len(counts))
+        self.operation, self.argument, self.counts = operation, argument, counts
+        self.depth = 1 + max((atom.depth for atom in argument.parts), default=0)
 
 
 class Linear:
@@ -73,10 +82,6 @@ class Linear:
 
     def __neg__(self) -> Linear:
         return Linear({atom: -part for atom, part in self.parts.items()}, -self.constant)
-
-    def value(self, values: Mapping[Block, Floats]) -> Floats:
-        products = (part @ atom.value(values) for atom, part in self.parts.items())
-        return sum(products, np.zeros(self.size)).reshape(self.shape) + self.constant
 
 
 def broadcast(*operands: Linear) -> list[Linear]:

@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 from scipy import sparse
 
 from hscop import _advice
-from hscop._arrays import Floats, boundaries, owners, pairs
+from hscop._arrays import Floats, Ints, boundaries, pairs
 from hscop.modeling.convex import Convex, check_pieces, difference, larger
-from hscop.modeling.linear import Atom, Block, Linear, atoms_of, linear_map
+from hscop.modeling.linear import Function, Linear, Operation, atoms_of, concatenate, linear_map
 
 
-class Steps(Atom):
-    """A vector of steps. One is on where f ≥ every piece of g, and f > the strict pieces."""
+class Steps(Function):
+    """A vector of steps. One is on where f ≥ every piece of g, and f > the strict pieces.
 
-    def __init__(self, f: Convex, g: Convex) -> None:
-        self.f, self.g, self.size = f, g, f.size
+    As written, it is on where each of its `factors` entries of `argument` passes a test.
+    """
 
-    def value(self, values: Mapping[Block, Floats]) -> Floats:
-        gap = self.f.value(values)[owners(self.g.counts)] - self.g.pieces.value(values)
-        met = np.where(self.g.strict, gap > 0, gap >= 0)
-        return np.logical_and.reduceat(met, self.g.starts[:-1]).astype(float)
+    def __init__(self, f: Convex, g: Convex, test: Operation, argument: Linear, factors: int):
+        super().__init__(test, argument, np.full(f.size, factors))
+        self.f, self.g = f, g
+
+
+def _at_least_zero(values: Floats, starts: Ints) -> Floats:
+    return (np.minimum.reduceat(values, starts) >= 0).astype(float)
+
+
+def _above_zero(values: Floats, starts: Ints) -> Floats:
+    return (np.minimum.reduceat(values, starts) > 0).astype(float)
 
 
 def step(inner: Linear, strict: bool) -> Linear:
@@ -30,7 +35,9 @@ def step(inner: Linear, strict: bool) -> Linear:
     f, g = difference(inner)
     if atoms_of([f.pieces, g.pieces], Steps):
         raise _advice.outside(_advice.NESTED_STEP)
-    return Linear.of(Steps(f, Convex(g.pieces, g.counts, g.strict | strict)), inner.shape)
+    g = Convex(g.pieces, g.counts, g.strict | strict)
+    test = _above_zero if strict else _at_least_zero
+    return Linear.of(Steps(f, g, test, inner, 1), inner.shape)
 
 
 def product(left: Linear, right: Linear) -> Linear:
@@ -49,5 +56,7 @@ def product(left: Linear, right: Linear) -> Linear:
     weights = sparse.csr_array(
         (a.data[i] * b.data[j], np.arange(len(i)), boundaries(counts)), shape=(left.size, len(i))
     )
-    cross = Linear({Steps(both_f, both_g): weights}, -left.constant * right.constant)
+    factors = concatenate([Linear.of(s, (s.size,)) for s in steps]).take(np.c_[first, second])
+    both = Steps(both_f, both_g, _above_zero, factors, 2)
+    cross = Linear({both: weights}, -left.constant * right.constant)
     return cross + left.scaled(right.constant) + right.scaled(left.constant)

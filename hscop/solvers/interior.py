@@ -44,6 +44,8 @@ def inside(mip: Mip, inner_rows: int, x: Floats, limits: Limits) -> Floats | Non
     """
     x = np.clip(np.where(mip.integer, x.round(), x), mip.lower, mip.upper)
     movable = np.flatnonzero(~mip.integer)
+    if not len(movable):
+        return x
     matrix = mip.matrix[:, movable]
     unit = CLEARANCE * max(1.0, 0.1 * np.abs(x[movable]).max(initial=0))
     activity, norms = mip.matrix @ x, abs(matrix).sum(axis=1)
