@@ -20,8 +20,9 @@ class PlaneLandscape(Landscape):
         self.model, self.slice_features = model, slice_features
         self.terms, self.entries = model.terms, model.entries
         self.columns32 = model.columns.astype(np.float32)
-        # For each row of the problem, the number of data rows that it is mostly about.
-        self.row_scale = np.concatenate([[model.terms], model.sizes[model.subject]]) * 1.0
+        self.weights32 = model.weights.astype(np.float32)
+        # For each row of the problem, the weight of the data rows that it is mostly about.
+        self.row_scale = np.r_[model.terms, np.bincount(model.y, model.weights)[model.subject]]
         floored = np.isin(np.arange(model.n_classes), model.subject)
         # Whether a change of prediction from one class to another concerns a floor.
         self.matters = (floored[:, None] | floored) & ~np.eye(model.n_classes, dtype=bool)
@@ -56,6 +57,7 @@ class PlaneLandscape(Landscape):
         weights = model.payoff[y, classes[1, row]] - model.payoff[y, classes[0, row]]
         weights *= flips[:, None]
         weights[:, 0] = ~flips * model.worth[y]
+        weights *= model.weights[row, None]
         matrix = model.X[row]
         if len(features) < model.width - 1:
             matrix = matrix[:, np.append(features, -1)]

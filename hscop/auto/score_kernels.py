@@ -8,9 +8,15 @@ from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.jit import kernel
 
 
-@kernel("f8(f8:2, i8:1, f8, f8:1, f8:2, f8:2)")
+@kernel("f8(f8:2, i8:1, f8:1, f8, f8:1, f8:2, f8:2)")
 def tally(
-    scores: Floats, y: Ints, margin: float, worth: Floats, counts: Floats, work: Floats
+    scores: Floats,
+    y: Ints,
+    weights: Floats,
+    margin: float,
+    worth: Floats,
+    counts: Floats,
+    work: Floats,
 ) -> float:
     """Fill in the confusion matrix, and return the worth of what is right by the margin."""
     first, second, winner = work[0], work[1], work[2]
@@ -24,8 +30,9 @@ def tally(
             first[s] = max(score, top)
     right = 0.0
     for s in range(len(y)):
-        counts[y[s], int(winner[s])] += 1
-        right += worth[y[s]] * ((winner[s] == y[s]) & (first[s] - second[s] >= margin))
+        counts[y[s], int(winner[s])] += weights[s]
+        clear = (winner[s] == y[s]) & (first[s] - second[s] >= margin)
+        right += worth[y[s]] * weights[s] * clear
     return right
 
 
@@ -66,10 +73,11 @@ def group_edges(
             values[2, s] = lead if matters[classes[0, s], classes[1, s]] else np.inf
 
 
-@kernel("void(f4:2, i8:1, f4, f4, f4, f4:1, f4:2, f4:2, f8:2, f4:2)", fast=True)
+@kernel("void(f4:2, i8:1, f4:1, f4, f4, f4, f4:1, f4:2, f4:2, f8:2, f4:2)", fast=True)
 def pull(
     scores: Floats,
     class_starts: Ints,
+    weights: Floats,
     margin: float,
     width: float,
     won_width: float,
@@ -82,12 +90,12 @@ def pull(
     """Fill in the gradient in the scores, with each step softened to the slope (1 + z²)⁻².
 
     A row of class y earns `worth[y]` for being right by the margin, and `payoff[y, j]` for being
-    predicted as j. Also fills in the confusion matrix.
+    predicted as j, each times its weight. Also fills in the confusion matrix.
     """
     zero, one, low = np.float32(0), np.float32(1), np.float32(-1e30)
     for own in range(len(scores)):
         begin, end = class_starts[own], class_starts[own + 1]
-        n = end - begin
+        n, weight = end - begin, weights[begin:end]
         first, second, on_first, on_second = work[0, :n], work[1, :n], work[2, :n], work[3, :n]
         for s in range(n):
             first[s], second[s], on_first[s], on_second[s] = low, low, zero, zero
@@ -102,7 +110,7 @@ def pull(
             if earned == 0 and paid == 0:
                 for s in range(n):
                     slope[s] = zero
-                    called += one if row[s] == first[s] else zero
+                    called += weight[s] if row[s] == first[s] else zero
             else:
                 for s in range(n):
                     leads = row[s] == first[s]
@@ -110,11 +118,11 @@ def pull(
                     a = (gap - margin) / (won_width if gap > margin else width)
                     b = gap / (won_width if gap * paid > 0 else width)
                     a, b = one + a * a, one + b * b
-                    force = earned / (a * a) + paid / (b * b)
+                    force = weight[s] * (earned / (a * a) + paid / (b * b))
                     slope[s] = force
                     on_second[s] += force if leads else zero
                     on_first[s] += zero if leads else force
-                    called += one if leads else zero
+                    called += weight[s] if leads else zero
             counts[own, j] = called
         for j in range(len(scores)):
             row, slope = scores[j, begin:end], gradient[j, begin:end]

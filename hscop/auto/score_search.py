@@ -30,7 +30,7 @@ class ScoreLandscape(PlaneLandscape):
         model = self.model
         scores, counts = model.planes(x) @ model.columns, np.zeros((model.n_classes,) * 2)
         work = np.empty((3, model.terms))
-        right = tally(scores, model.y, model.margin, model.worth, counts, work)
+        right = tally(scores, model.y, model.weights, model.margin, model.worth, counts, work)
         return self.visited(x, right, counts, scores)
 
     def surrogate(self, rng: np.random.Generator, best: Point, parent: Point | None) -> Surrogate:
@@ -73,6 +73,7 @@ class SoftScores(SoftPlanes):
         pull(
             self.values(),
             model.class_starts,
+            self.land.weights32,
             model.margin,
             width,
             width * WON_SIDE,

@@ -20,13 +20,15 @@ def _descend(values: Floats, s: int, node: int, margin: float) -> tuple[int, int
     return node - len(values), clear
 
 
-@kernel("void(f8:2, i8:1, f8, f8:2, f8:2)")
-def tally(values: Floats, y: Ints, margin: float, arrived: Floats, clear: Floats) -> None:
-    """Count by leaf and class the rows that arrive, and those that do so by the margin."""
+@kernel("void(f8:2, i8:1, f8:1, f8, f8:2, f8:2)")
+def tally(
+    values: Floats, y: Ints, weights: Floats, margin: float, arrived: Floats, clear: Floats
+) -> None:
+    """Weigh by leaf and class the rows that arrive, and those that do so by the margin."""
     for s in range(len(y)):
         leaf, cleared = _descend(values, s, 0, margin)
-        arrived[leaf, y[s]] += 1
-        clear[leaf, y[s]] += cleared
+        arrived[leaf, y[s]] += weights[s]
+        clear[leaf, y[s]] += weights[s] * cleared
 
 
 @kernel("void(f8:2, i8:1, f8, i8:1, i8, b1:2, f8:2, i8:2)")
@@ -57,10 +59,11 @@ def node_edges(
             edges[2, s] = values[node, s]
 
 
-@kernel("void(f4:2, i8:1, f4, f4, f4, f4:2, f8:2, f4:3)", fast=True)
+@kernel("void(f4:2, i8:1, f4:1, f4, f4, f4, f4:2, f8:2, f4:3)", fast=True)
 def pull(
     values: Floats,
     class_starts: Ints,
+    weights: Floats,
     width: float,
     margin: float,
     won_width: float,
@@ -81,7 +84,7 @@ def pull(
             n = min(batch, class_starts[own + 1] - begin)
             mass, share = work[0], work[1]
             for s in range(n):
-                mass[0, s] = one
+                mass[0, s] = weights[begin + s]
             for k in range(splits):
                 value, goes = values[k, begin : begin + n], share[k]
                 here, left, right = mass[k], mass[2 * k + 1], mass[2 * k + 2]

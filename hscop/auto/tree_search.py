@@ -23,7 +23,7 @@ class TreeLandscape(PlaneLandscape):
         model = self.model
         values = model.planes(x) @ model.columns
         arrived, clear = np.zeros((2, model.splits + 1, model.n_classes))
-        tally(values, model.y, model.margin, arrived, clear)
+        tally(values, model.y, model.weights, model.margin, arrived, clear)
         return self.labelled(x, model.labels(x), (values, arrived, clear * model.worth))
 
     def labelled(self, x: Floats, labels: Ints, detail: tuple[Floats, Floats, Floats]) -> Visited:
@@ -115,7 +115,15 @@ class SoftTree(SoftPlanes):
         model, values = self.model, self.values()
         self._arrived = np.zeros(worth.shape)
         widths = width, model.margin, width * self._won_side
-        pull(values, model.class_starts, *widths, worth, self._arrived, self._work)
+        pull(
+            values,
+            model.class_starts,
+            self.land.weights32,
+            *widths,
+            worth,
+            self._arrived,
+            self._work,
+        )
         return values
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:

@@ -109,7 +109,7 @@ def _highest_passing(
         floors: dict[str, dict[int, float]] = {"precision": {}, "recall": {}}
         for j, measure, floor, *_, shown in bounds.itertuples(index=False):
             floors[measure][j] = floor if shown else max(round(floor - points / 100, 2), 0.01)
-        if (lower := test(Floors(**floors)))["shown"].all():
+        if (lower := test(Floors(floors["precision"], floors["recall"])))["shown"].all():
             passes, passing = points, lower
         else:
             fails = points

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,14 +105,15 @@ class PaperLearner:
         model = fitted._model(task, paper=isinstance(self.settings, str))
         if fitted.method != "auto":  # PIP builds only a part of the full IP at a time
             check_size(model.entries / (1 if fitted.method in ("full-mip", "idsa") else 4))
-        settings = resolve(self.settings, lambda: model.paper_settings(fitted.method))
+        paper = partial(model.paper_settings, fitted.method)
+        settings = resolve(self.settings, paper, method=fitted.method, seconds=fitted.time_limit)
         if fitted.confidence is not None:
             settings = replace(settings, effort=_CANDIDATE_EFFORT * settings.effort)
         options = {n: getattr(fitted, n) for n in ("method", "solver", "n_jobs", "progress")}
         found = self.search(task, model, Engine(options, settings, seconds, rng))
         fitted._adopt(found.model, found.x, self.centre, self.scale)
-        objective = found.history["objective"] / found.model.ceiling  # as a share of the most
-        fitted.history_, fitted.tau_ = found.history.assign(objective=objective), found.model.tau
+        fitted.history_, fitted.tau_ = found.history.copy(), found.model.tau
+        fitted.history_[["objective", "bound"]] /= found.model.ceiling  # as shares of the most
         return Candidate(fitted, found.status, found.out_of_fold)
 
     def search(self, task: Task, model: Any, engine: Engine) -> Found:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hscop._arrays import Floats, Ints, boundaries
 from hscop.methods.interface import Model, Point
-from hscop.problems.floors import Floors
+from hscop.problems.floors import Floors, class_weights
 
 URGENCY = 100.0
 """The residual for a missing true positive. At 1, dropping the class is the cheapest way out."""
@@ -24,11 +24,19 @@ class ClassifierModel(Model):
 
     The variables begin with planes: coefficients within ℓ₁ norm τ, then an offset within ±τ. The
     rows of the data are held sorted by class, each with a 1 appended for the offset.
-    A data point of class j counts `worth[j]` ≤ 1 in the objective; in the paper that is always 1.
+    Every term of a data point is multiplied by its entry in `weights`, whose mean is at most 1. In
+    the objective, one of class j also counts `worth[j]` ≤ 1. In the paper both are always 1.
     """
 
     def __init__(
-        self, X: Floats, y: Ints, n_classes: int, floors: Floors, tau: float, margin: float
+        self,
+        X: Floats,
+        y: Ints,
+        n_classes: int,
+        floors: Floors,
+        tau: float,
+        margin: float,
+        weights: Floats | None = None,
     ) -> None:
         self.order = np.argsort(y, kind="stable")
         self.X = np.column_stack([X[self.order], np.ones(len(y))])
@@ -37,11 +45,13 @@ class ClassifierModel(Model):
         self.terms, self.width = self.X.shape
         self.sizes = np.bincount(y, minlength=n_classes)
         self.class_starts, self.worth = boundaries(self.sizes), np.ones(n_classes)
+        self.weights = np.ones(len(y)) if weights is None else weights[self.order]
+        self._class_weights = class_weights(y, n_classes, weights)
         self._set_floors(floors)
 
     def _set_floors(self, floors: Floors) -> None:
-        self.floors, self.ceiling = floors, float(self.worth @ self.sizes) / self.terms
-        payoff, constant, self.subject = floors.table(self.sizes)
+        self.floors, self.ceiling = floors, float(self.worth @ self._class_weights[0]) / self.terms
+        payoff, constant, self.subject = floors.table(*self._class_weights)
         # Both get a slot for the objective, which no count of predictions adds to.
         self.payoff = np.concatenate([np.zeros((*payoff.shape[:2], 1)), payoff], axis=2)
         self.constant = np.concatenate([[0.0], constant])

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +14,33 @@ from hscop.modeling.form import TOLERANCE
 
 @dataclass(frozen=True, eq=False)
 class Floors:
-    """The floors by class index."""
+    """The floors by class index. With `abstain`, a row may be given no class at all."""
 
     precision: Mapping[int, float]
     recall: Mapping[int, float]
+    abstain: bool = False
 
     @property
     def classes(self) -> list[int]:
-        """The classes that must be predicted rightly at least once."""
+        """The classes that have a floor."""
         return sorted({*self.precision, *(j for j, floor in self.recall.items() if floor > 0)})
 
-    def table(self, sizes: Ints) -> tuple[Floats, Floats, Ints]:
+    def needed(self, sizes: np.ndarray, lightest: Floats | None = None) -> Floats:
+        """The true positives that each class needs, for classes of these sizes.
+
+        A precision floor needs one, unless rows may be handed over. With weights, `sizes` are
+        their sums, and `lightest` has the least weight of a row in each class.
+        """
+        needed = np.array([self.recall.get(j, 0.0) * size for j, size in enumerate(sizes)])
+        if lightest is None:
+            needed, lightest = np.ceil(needed - TOLERANCE), np.ones(len(sizes))
+        called = [j for j in self.classes if self.recall.get(j) or not self.abstain]
+        needed[called] = np.maximum(needed, lightest)[called]
+        return needed
+
+    def table(
+        self, sizes: np.ndarray, lightest: Floats | None = None
+    ) -> tuple[Floats, Floats, Ints]:
         """The floors as linear constraints on the confusion matrix, for classes of these sizes.
 
         Constraint r is `sum(confusion * payoff[:, :, r]) + constant[r] ≥ 0`, and concerns the
@@ -37,11 +53,20 @@ class Floors:
             payoff[j, j, r] = 1
             if r < len(self.precision):
                 payoff[:, j, r] -= self.precision[j]
-            else:
-                constant[r] = -max(1, math.ceil(self.recall.get(j, 0) * sizes[j] - TOLERANCE))
+        constant[len(self.precision) :] = -self.needed(sizes, lightest)[self.classes]
         return payoff, constant, subject
 
 
-def confusion(y: Ints, predicted: Ints, n_classes: int) -> Ints:
-    """Counts by true class (rows) and predicted class (columns)."""
-    return np.bincount(y * n_classes + predicted, minlength=n_classes**2).reshape(n_classes, -1)
+def confusion(y: Ints, predicted: Ints, n_classes: int, weights: Any = None) -> np.ndarray:
+    """Counts, or sums of weights, by true class (rows) and predicted class (columns)."""
+    return np.bincount(y * n_classes + predicted, weights, n_classes**2).reshape(n_classes, -1)
+
+
+def class_weights(y: Ints, n_classes: int, weights: Floats | None) -> tuple[Floats, Floats | None]:
+    """The arguments of `Floors.needed` for these rows."""
+    sizes = np.bincount(y, weights, n_classes).astype(float)
+    if weights is None:
+        return sizes, None
+    lightest = np.full(n_classes, weights.max())
+    np.minimum.at(lightest, y[weights > 0], weights[weights > 0])
+    return sizes, lightest

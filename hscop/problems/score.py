@@ -75,12 +75,12 @@ class ScoreModel(ClassifierModel):
         stored = np.unique(np.concatenate([h_own, *h_floored.values()]))
 
         right = build.terms(np.searchsorted(stored, h_own), sign[y], -self.margin)
-        build.weigh(0, right, self.worth[y] / N)
+        build.weigh(0, right, self.worth[y] * self.weights / N)
         floors = build.rows(self.constant[1:], urgency=self.urgency)
         for j, s in watched.items():
             called = build.terms(np.searchsorted(stored, h_floored[j]), sign[j], 0.0, rivals[j] < j)
             for i in np.flatnonzero(self.subject == j):
-                build.weigh(floors[i], called, self.payoff[y[s], j, i + 1])
+                build.weigh(floors[i], called, self.payoff[y[s], j, i + 1] * self.weights[s])
         s, m, n = np.unravel_index(stored, (N, J, J))
         planes = build.planes.astype(np.int32)
         return build.finish(np.hstack([planes[m], planes[n]]), np.hstack([self.X[s], -self.X[s]]))
@@ -88,11 +88,11 @@ class ScoreModel(ClassifierModel):
     def evaluate(self, x: Floats) -> Point:
         """The share of the data that is right by the margin, and the slack of each floor."""
         scores, everyone = self.planes(x) @ self.columns, np.arange(self.terms)
-        counts = confusion(self.y, scores.argmax(axis=0), self.n_classes)
+        counts = confusion(self.y, scores.argmax(axis=0), self.n_classes, self.weights)
         own = scores[self.y, everyone]
         scores[self.y, everyone] = -np.inf
         clear = own - scores.max(axis=0) >= self.margin
-        return self.point(x, float(self.worth[self.y] @ clear), counts)
+        return self.point(x, float((self.worth[self.y] * self.weights) @ clear), counts)
 
     def lift(self, x: Floats) -> Floats:
         return np.concatenate([x, np.zeros(self.n_classes * (self.width - 1))])

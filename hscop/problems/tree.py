@@ -75,7 +75,9 @@ class TreeModel(ClassifierModel):
         """By leaf and class, the data points that arrive, and those that do so by the margin."""
         leaf, least = route((self.planes(x) @ self.columns).T)
         cell, cells = leaf * self.n_classes + self.y, (self.splits + 1) * self.n_classes
-        arrived, clear = (np.bincount(cell, w, cells) * 1.0 for w in (None, least >= self.margin))
+        arrived, clear = (
+            np.bincount(cell, self.weights * w, cells) for w in (1, least >= self.margin)
+        )
         return arrived.reshape(-1, self.n_classes), clear.reshape(-1, self.n_classes)
 
     def evaluate(self, x: Floats) -> Point:
@@ -171,9 +173,11 @@ def tree_form(model: TreeModel, allowed: Mask) -> StandardForm:
         for j in np.flatnonzero(allowed[t]):  # (40e)
             row = build.rows(N, defines=share[t, [0]])
             build.add(row, labels[t, j], -N)
-            build.weigh(row, build.terms(pieces[y == j], sides, -model.margin), model.worth[j])
+            right = build.terms(pieces[y == j], sides, -model.margin)
+            build.weigh(row, right, model.worth[j] * model.weights[y == j])
         open_floors = np.flatnonzero(allowed[t, model.subject])
         payoff = model.payoff[y[:, None], model.subject[open_floors], 1 + open_floors]
+        payoff *= model.weights[:, None]
         counted = payoff.any(axis=1)
         arrives = build.terms(pieces[counted], sides, 0.0, strict=sides < 0)
         # (40i) and (40m): a leaf adds nothing to the floors of a class unless it has that class.

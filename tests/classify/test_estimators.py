@@ -137,3 +137,11 @@ def test_the_papers_settings_mean_the_same_by_name_and_by_value(model, settings,
 )
 def test_the_learner_is_reported(model, learner):
     assert model.fit(np.arange(8.0)[:, None], np.arange(8) > 3).learner_ == learner
+
+
+@pytest.mark.parametrize(("model", "tau"), [(ScoreClassifier(), 10), (TreeClassifier(1), 100)])
+def test_mip_only_solves_the_papers_problem_without_the_heuristic(model, tau):
+    model.set_params(method="idsa-pip", settings="mip-only")
+    model.fit(np.arange(8.0)[:, None], [0, 0, 0, 1, 0, 1, 1, 1])
+    assert (model.learner_, model.tau_, model.objective_) == ("paper", tau, 7 / 8)
+    assert "heuristic" not in model.history_["solved_by"].tolist()

@@ -135,9 +135,9 @@ def _raised_floors(task: Task, shape: Shape, predicted: Ints, deadline: float) -
         higher = {"precision": dict(asked.precision), "recall": dict(asked.recall)}
         for (j, measure, least, *_), gap in zip(counts.to_numpy(), gaps, strict=True):
             higher[measure][j] = min(higher[measure][j] + gap, (1 + least) / 2)
-        if higher == vars(asked):
+        if higher == {"precision": asked.precision, "recall": asked.recall}:
             break
-        asked = Floors(**higher)
+        asked = Floors(higher["precision"], higher["recall"])
     return tried[int(np.argmin(misses)) :: -1]
 
 
