@@ -71,6 +71,8 @@ def score_runs(folder: Path) -> pd.DataFrame:
         for suffix, code in zip(("", "_2", "_3"), sorted(floors), strict=False):
             for name in "train_precision", "test_precision":
                 row[name + suffix] = ast.literal_eval(run[name])[code]
+        on_test = ast.literal_eval(run["test_precision"])
+        row["floors_hold_on_test"] = all(on_test[code] >= floor for code, floor in floors.items())
         if run["dataset"] == "vehi":
             row["train_precision_class_1"] = ast.literal_eval(run["train_precision"])[1]
         rows.append(row)
@@ -92,6 +94,7 @@ def tree_runs(folder: Path) -> pd.DataFrame:
         seconds=whole_run.fillna(raw["time"]).round(2),
         best_seconds=raw["time"].where(whole_run.notna()).round(2),
         max_features=raw["tau_0"],
+        floors_hold_on_test=raw["test_precision"] >= raw["beta"],
     )
     return runs.join(raw[[*TREE_COLUMNS.values()][1:]])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hscop_book.report import comparisons, frontiers, generalisation, tables
+from hscop_book.report import comparisons, frontiers, tables
 from hscop_book.report.comparisons import duel
 from hscop_book.studies import published
 
@@ -47,17 +47,33 @@ def test_auto_takes_no_best_objective_from_the_papers_methods():
 
 
 def test_the_authors_runs_give_their_table_1():
-    frame = tables.better_on_test(published.results("score").assign(source="recount")).frame
-    assert frame.shape == (6, 2)
-    assert frame.xs("recount", level=1).equals(frame.xs("paper", level=1))
+    frame = tables.better_on_test(published.runs("score")).frame
+    for row in published.table(1).itertuples():
+        recounted = float(frame.loc[row.method.upper(), row.dataset].rstrip("%"))
+        assert recounted == pytest.approx(row.percent_better, abs=0.06)
 
 
 def test_the_authors_runs_give_their_table_2():
-    frame = tables.objective_ratios(published.results("tree").assign(source="recount")).frame
-    shares = frame.map(lambda text: float(text.rstrip("%")))
-    differences = shares.xs("recount", axis=1, level=1) - shares.xs("paper", axis=1, level=1)
-    wrong = differences.abs().stack().loc[lambda gap: gap > 0.11]
-    assert list(wrong.index) == [("(1, 1.2]", "depth 3"), ("(1.2, 1.5]", "depth 3")]  # the erratum
+    frame = tables.objective_ratios(published.runs("tree")).frame
+    recounted = frame.map(lambda text: float(text.rstrip("%"))).to_numpy().T.ravel()
+    printed = published.table(2)
+    wrong = printed[abs(printed["percent"] - recounted) > 0.11]
+    assert wrong["depth"].tolist() == [3, 3]  # the erratum
+    assert wrong["objective_ratio"].tolist() == ["(1, 1.2]", "(1.2, 1.5]"]
+
+
+@pytest.mark.parametrize("dataset", ["blsc", "ctmc"])
+def test_the_authors_runs_give_their_tables_3_and_4(dataset):
+    frame = tables.pareto_means(published.runs("pareto"), dataset).frame
+    printed = published.results("pareto").query("dataset == @dataset")
+    for column, name in ("train_accuracy", "train acc."), ("test_accuracy", "test acc."):
+        np.testing.assert_allclose(frame[name], printed[column], atol=6e-4)
+
+
+@pytest.mark.parametrize(("study", "holding"), [("score", 33), ("tree", 55)])
+def test_the_overview_counts_the_floors_that_hold_on_the_test_data(study, holding):
+    frame = tables.overview(study, published.runs(study)).frame
+    assert frame.loc["IDSA-PIP", "on the test data too"] == holding
 
 
 def test_a_frontier_keeps_exactly_the_points_that_nothing_beats():
@@ -81,31 +97,3 @@ def test_dominance_needs_one_feasible_tree_that_is_as_good_on_both_counts(
         + [f"{part}_{what}" for part in ("train", "test") for what in ("precision", "accuracy")],
     ).assign(dataset="blsc", depth=2, fold=1)
     assert frontiers.dominance(runs, "c-pip")["dominates"].tolist() == [dominates] * 2
-
-
-def test_the_shortfall_is_that_of_the_worst_floor():
-    runs = pd.DataFrame(
-        {
-            "floors": ["0:0.8 2:0.6", "0:0.8", "1:0.5"],
-            "test_precision": [0.9, 0.9, np.nan],
-            "test_precision_2": [0.4, np.nan, np.nan],
-        }
-    )
-    assert generalisation.shortfall(runs).tolist() == pytest.approx([0.2, -0.1, 0.5])
-
-
-def test_a_floor_is_compared_with_the_best_rival_that_meets_it():
-    rows = [
-        ("c-pip", 0.8, True, 0.8, 0.9, 0.6),
-        ("c-pip", 0.9, False, 0.5, 0.9, 0.9),
-        ("c-pip", 0.99, True, 1.0, 0.5, 0.5),
-        ("cart", np.nan, True, 0.7, 0.85, 0.8),
-        ("flowoct", 0.7, True, 0.85, 0.8, 0.65),
-        ("c-binoct", 0.9, True, 0.95, 0.7, 0.7),
-    ]
-    columns = ["method", "floor", "feasible", "train_precision", "train_accuracy", "test_accuracy"]
-    runs = pd.DataFrame(rows, columns=columns).assign(dataset="blsc", depth=2, fold=1)
-    leads = frontiers.floor_for_floor(runs, "c-pip").set_index("floor").sort_index()
-    assert leads["feasible"].to_dict() == {0.8: True, 0.9: False}
-    assert leads.loc[0.8, ["train_lead", "test_lead"]].tolist() == pytest.approx([0.1, -0.05])
-    assert np.isnan(leads.loc[0.9, "train_lead"])

@@ -11,10 +11,11 @@ import pytest
 import synthetic_study
 from markdown_it import MarkdownIt
 
+from hscop_book._released import studies_report_loading
 from hscop_book.build.notebooks import execute, find
-from hscop_book.report import claims, figures, findings, generalisation, tables
-from hscop_book.report.loading import load, provenance
-from hscop_book.report.markup import Table
+from hscop_book.report import figures, tables
+from hscop_book.report.display import Table
+from hscop_book.report.loading import load_runs, provenance
 from hscop_book.report.pareto_figures import pareto_curves
 from hscop_book.studies.runs import METHODS, plan
 
@@ -29,7 +30,7 @@ def folder(tmp_path):
 @pytest.fixture(scope="module")
 def invented(tmp_path_factory):
     runs = [run for study in METHODS for run in plan(study) if run.instance.fold == 2]
-    return load(None, synthetic_study.write(tmp_path_factory.mktemp("invented"), runs))
+    return load_runs(None, synthetic_study.write(tmp_path_factory.mktemp("invented"), runs))
 
 
 def add_tree_run(folder, **changes):
@@ -44,7 +45,6 @@ def add_tree_run(folder, **changes):
         ("score", {"datasets": ["vehi"], "methods": ["auto"], "seconds": 0.1}),
         ("tree", {"rivals": [], "seconds": 0.1}),
         ("pareto", {"methods": ["cart"]}),
-        ("what-reproduces", {}),
     ],
 )
 def test_a_chapter_reports_on_a_few_runs(name, parameters, folder, tmp_path):
@@ -52,9 +52,9 @@ def test_a_chapter_reports_on_a_few_runs(name, parameters, folder, tmp_path):
     execute(find(name), out, parameters | {"folder": folder.name}, cwd=tmp_path)
     outputs = [o for cell in nbformat.read(out, 4).cells for o in cell.get("outputs", [])]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert "runs from your folder, with the smoke profile" in json.dumps(outputs)
-    assert "no evidence against it" in json.dumps(outputs)
-    assert "tuned on" not in json.dumps(outputs)
+    assert "From your folder: smoke profile" in json.dumps(outputs).replace("&#58;", ":")
+    assert "settings of an earlier version" in json.dumps(outputs)
+    assert "Recorded here" not in json.dumps(outputs)
 
 
 @pytest.mark.filterwarnings("error")
@@ -64,7 +64,6 @@ def test_a_chapter_reports_on_a_few_runs(name, parameters, folder, tmp_path):
 def test_runs_with_nothing_to_compare_are_still_shown(kept, invented):
     runs = invented.assign(feasible=False) if kept is None else invented.query(kept)
     score, tree, pareto = (runs[runs["study"] == name] for name in ("score", "tree", "pareto"))
-    pairs = generalisation.improvements(runs)
     shown = [
         tables.overview("score", score),
         tables.better_on_test(score),
@@ -72,68 +71,60 @@ def test_runs_with_nothing_to_compare_are_still_shown(kept, invented):
         tables.pareto_means(pareto, "ctmc"),
         tables.domination(pareto),
         *tables.single_runs("score", score),
-        generalisation.floors_on_test(runs),
-        generalisation.gains_table(pairs),
     ]
-    texts = [findings.score(score), findings.tree(tree), findings.pareto(pareto)]
-    texts += [findings.floors_on_test(runs), findings.better_objective(pairs)]
-    texts += [findings.times(score), findings.against_full_mip(tree)]
-    texts += [findings.baselines(pareto), findings.panels(pareto, "ctmc")]
-    texts += [claim._repr_markdown_() for claim in claims.claims(runs).values()]
-    assert not [
-        t for t in [*texts, *(table._repr_html_() for table in shown)] if "nan" in t.lower()
-    ]
+    assert not [table.title for table in shown if "nan" in table._repr_html_().lower()]
     figures.feasible_and_best(score), figures.score_times(score)
     figures.tree_means(tree), figures.tree_times(tree), pareto_curves(pareto, "blsc", 2)
     plt.close("all")
 
 
-def test_no_panel_has_more_than_five_curves(invented):
+def test_runs_with_our_heuristic_say_so_in_every_table_and_legend(invented):
     score, tree, pareto = (invented[invented["study"] == name] for name in METHODS)
-    for figure in (
-        figures.score_times(score),
-        figures.tree_times(tree),
-        pareto_curves(pareto, "blsc", 2),
-    ):
-        for ax in figure.axes:
-            assert (
-                3
-                <= len(
-                    {
-                        (line.get_color(), line.get_ls())
-                        for line in ax.lines
-                        if line.get_ls() != "None"
-                    }
-                )
-                <= 5
-            )
+    for runs, named in (score, True), (score.assign(heuristic=False), False):
+        assert ("IDSA-PIP" not in tables.overview("score", runs).frame.index) == named
+    drawn = [figures.feasible_and_best(score), figures.score_times(score), figures.tree_means(tree)]
+    for figure in [*drawn, pareto_curves(pareto, "blsc", 2)]:
+        labels = [text.get_text() for text in figure.legends[0].texts]
+        ours = [label for label in labels if "IP" in label and "authors" not in label]
+        assert ours
+        assert [label for label in labels if label.endswith("with our LP heuristic")] == ours
     plt.close("all")
+    lines = next(tables.single_runs("tree", tree)).frame.index.droplevel([0, 1])
+    assert {("IDSA-PIP", "authors"), ("IDSA-PIP with our LP heuristic", "yours")} <= set(lines)
+
+
+def test_old_settings_are_left_out_once_there_are_current_ones(tmp_path):
+    runs = plan("tree", datasets=["blsc"])
+    synthetic_study.write(tmp_path, runs, settings=synthetic_study.OLD)
+    assert "earlier version" in provenance(load_runs("tree", tmp_path))
+    synthetic_study.write(tmp_path, runs[:2])
+    assert load_runs("tree", tmp_path)["current"].tolist() == [True, True]
 
 
 def test_failed_runs_are_left_out(folder):
-    assert sorted(load("pareto", folder)["method"]) == ["c-binoct", "cart"]
+    assert sorted(load_runs("pareto", folder)["method"]) == ["c-binoct", "cart"]
 
 
 def test_a_folder_without_the_study_says_how_to_start_it(folder):
     results = pd.read_csv(folder / "results.csv", dtype=str)
     results[results["study"] != "tree"].to_csv(folder / "results.csv", index=False)
     with pytest.raises(ValueError, match=r"no finished run of the tree study.*hscop study tree"):
-        load("tree", folder)
+        load_runs("tree", folder)
 
 
 def test_several_seeds_are_never_averaged_by_accident(folder):
     add_tree_run(folder, seed="7")
-    with pytest.raises(ValueError, match=r"matches 2 set-ups.*'seed': 7"):
-        load("tree", folder)
-    assert load("tree", folder, {"seed": 7})["id"].tolist() == ["added"]
+    assert load_runs("tree", folder)["seed"].tolist() == [0]
+    assert "seed 0" in provenance(load_runs("tree", folder))
+    assert load_runs("tree", folder, {"seed": 7})["id"].tolist() == ["added"]
 
 
 @pytest.mark.parametrize(
-    ("only", "cause"), [({"seed": 3}, "matches 0"), ({"sead": 0}, "sead"), ("smoke", "a dict")]
+    ("only", "cause"), [({"seed": 3}, "matches no run"), ({"sead": 0}, "sead"), ("smoke", "a dict")]
 )
 def test_a_wrong_choice_is_named(folder, only, cause):
     with pytest.raises(ValueError, match=cause):
-        load("tree", folder, only)
+        load_runs("tree", folder, only)
 
 
 @pytest.mark.parametrize(("year", "later"), [(2099, True), (1999, False)])
@@ -143,13 +134,13 @@ def test_of_two_runs_of_a_cell_the_later_counts(folder, year, later):
     record = json.loads(path.read_text())
     record["run"]["id"], record["finished"] = "added", f"{year}-01-01T00:00:00Z"
     path.write_text(path.read_text() + json.dumps(record) + "\n")
-    assert (load("tree", folder)["id"].item() == "added") == later
+    assert (load_runs("tree", folder)["id"].item() == "added") == later
 
 
 def test_text_from_a_folder_stays_text(folder):
     odd = "<b>*x*</b> $y$"
     add_tree_run(folder, solver=odd)
-    text = provenance(load("tree", folder, {"solver": odd}))
+    text = studies_report_loading.provenance(load_runs("tree", folder, {"solver": odd}))
     assert "$" not in text
     assert "&lt;b&gt;*x*&lt;/b&gt; $y$" in MarkdownIt().render(text)
-    assert "<b>" not in Table(odd, odd, pd.DataFrame({odd: {odd: odd}}))._repr_html_()
+    assert "<b>" not in Table(odd, pd.DataFrame({odd: {odd: odd}}), odd)._repr_html_()

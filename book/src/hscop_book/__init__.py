@@ -11,7 +11,17 @@ if TYPE_CHECKING:
     from hscop_book.ranges import require as require
     from hscop_book.recording import record as record
     from hscop_book.recording import recorded as recorded
+    from hscop_book.report import figures as figures
+    from hscop_book.report import inputs as inputs
     from hscop_book.report import style as style
+    from hscop_book.report import tables as tables
+    from hscop_book.report import verdicts as verdicts
+    from hscop_book.report.comparisons import duel as duel
+    from hscop_book.report.curves import draw_progress as draw_progress
+    from hscop_book.report.display import Table as Table
+    from hscop_book.report.loading import load_runs as load_runs
+    from hscop_book.report.pareto_figures import pareto_curves as pareto_curves
+    from hscop_book.studies import published as published
 
 # Each name, with its full path inside this package. A name may stand for a whole module.
 _HOMES = {
@@ -19,6 +29,16 @@ _HOMES = {
     "recorded": "recording.recorded",
     "require": "ranges.require",
     "style": "report.style",
+    "Table": "report.display.Table",
+    "draw_progress": "report.curves.draw_progress",
+    "duel": "report.comparisons.duel",
+    "figures": "report.figures",
+    "inputs": "report.inputs",
+    "load_runs": "report.loading.load_runs",
+    "pareto_curves": "report.pareto_figures.pareto_curves",
+    "published": "studies.published",
+    "tables": "report.tables",
+    "verdicts": "report.verdicts",
 }
 __all__ = list(_HOMES)
 

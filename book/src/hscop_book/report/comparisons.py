@@ -10,77 +10,59 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from hscop_book.studies import published
+from hscop_book.report import style
 from hscop_book.studies.protocol import instances
 from hscop_book.studies.runs import METHODS
 
 PAPERS_METHODS = ["full-mip", "pip", "isa-pip", "idsa-pip"]
 RATIO_RANGES = ["(0, 1)", "1", "(1, 1.2]", "(1.2, 1.5]", "(1.5, 2]", "(2, inf)"]
-ONLY_FULL_FAILS, ONLY_PIP_FAILS, BOTH_FAIL = (
-    "full-mip infeasible",
-    "idsa-pip infeasible",
-    "both infeasible",
-)
+FAILURES = {1: "full-mip infeasible", -1: "idsa-pip infeasible", 0: "both infeasible"}
 PRINTED = 5e-4
 """How far a figure printed with three decimals can be from its true value."""
+TIE = 1e-5
+"""A difference below this is a solver's rounding. One data point is worth at least 2e-4."""
 
 
 def keys(runs: pd.DataFrame) -> list[str]:
     """The columns that identify an instance, and the seed if there are several."""
+    varying = [name for name in ("max_rows", "seed") if name in runs and runs[name].nunique() > 1]
     depth = ["depth"] if "depth" in runs and runs["depth"].notna().any() else []
-    seed = ["seed"] if "seed" in runs and runs["seed"].nunique() > 1 else []
-    return ["dataset", *depth, "floors", "fold", *seed]
+    return ["dataset", *depth, "floors", "fold", *varying]
 
 
 def datasets(study: str, runs: pd.DataFrame) -> list[str]:
-    """The data sets of these runs, in the paper's order."""
-    return _among(dict.fromkeys(i.dataset for i in instances(study)), runs["dataset"])
+    """The data sets of these runs: the paper's in its order, and then any other."""
+    return _among([*(i.dataset for i in instances(study)), *runs["dataset"]], runs["dataset"])
 
 
 def methods(study: str, runs: pd.DataFrame) -> list[str]:
     """The methods of these runs, in the paper's order."""
-    return _among(METHODS[study], runs["method"])
+    return _among([*METHODS[study], *style.METHODS], runs["method"])
 
 
 def duel(
     runs: pd.DataFrame, method: str, rival: str, rivals: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """A row for each instance that both ran. The rival's columns end in `_rival`.
+    """A row for each instance that two methods both ran. The rival's columns end in `_rival`.
 
-    `by_objective` and `by_test` are 1, 0 or −1 as `method` is better, level or worse. By the rule
-    of Table 1, a feasible model beats an infeasible one, and two infeasible ones are level.
-    The rival's runs may come from another table, `rivals`.
+    `by_objective` and `by_test` are 1, 0 or −1 as `method` is better, level or worse in the
+    objective and in test accuracy. By the rule of the paper's Table 1, a feasible model beats an
+    infeasible one, and two infeasible ones are level. `both` says that both are feasible.
+
+    The rival's runs may come from another table, `rivals`, which is trusted to three decimals.
     """
-    rivals = runs if rivals is None else rivals
+    tie, rivals = (TIE, runs) if rivals is None else (PRINTED + 1e-9, rivals)
     ours, theirs = runs[runs["method"] == method], rivals[rivals["method"] == rival]
     shared = [name for name in ours if name in theirs]
     on = [name for name in keys(rivals) if name in shared]
     pairs = ours.merge(theirs[shared], on=on, suffixes=("", "_rival"))
     pairs["both"] = pairs["feasible"] & pairs["feasible_rival"]
-    by_floors = pairs["feasible"].astype(int) - pairs["feasible_rival"].astype(int)
+    pairs["by_floors"] = pairs["feasible"].astype(int) - pairs["feasible_rival"].astype(int)
     for name, column in ("by_objective", "objective"), ("by_test", "test_accuracy"):
         lead = pairs[column] - pairs[f"{column}_rival"]
-        if rivals is not runs:
-            lead = lead.mask(lead.abs() <= PRINTED + 1e-9, 0.0)
-        pairs[name] = np.sign(lead).where(pairs["both"], by_floors)
+        sign = np.sign(lead.mask(lead.abs() <= tie, 0.0))
+        pairs[name] = sign.where(pairs["both"], pairs["by_floors"])
     return pairs
-
-
-def beside_published(study: str, runs: pd.DataFrame, method: str) -> pd.DataFrame:
-    """`duel` of one of our methods with the IDSA-PIP runs that the paper prints."""
-    whole = runs[runs["max_rows"].isna()] if "max_rows" in runs else runs
-    return duel(whole, method, "idsa-pip", published.results(study))
-
-
-def gain(pairs: pd.DataFrame, column: str) -> float:
-    """The mean lead in a column, over the instances where both models are feasible."""
-    return float((pairs[column] - pairs[f"{column}_rival"])[pairs["both"]].mean())
-
-
-def relative_gains(pairs: pd.DataFrame) -> list[float]:
-    """The mean relative gain in training and in test accuracy, over all the instances."""
-    columns = "train_accuracy", "test_accuracy"
-    return [float((pairs[name] / pairs[f"{name}_rival"]).mean() - 1) for name in columns]
 
 
 def best(runs: pd.DataFrame) -> pd.Series:
@@ -93,13 +75,12 @@ def best(runs: pd.DataFrame) -> pd.Series:
 def ratio_ranges(pairs: pd.DataFrame) -> pd.Series:
     """The column of Table 2 that each duel of IDSA-PIP with Full MIP falls in.
 
-    The paper's IDSA-PIP was always feasible, so two of the names are ours.
+    The authors' IDSA-PIP always found a feasible tree, so two of the `FAILURES` are ours.
     """
     ratio = (pairs["objective"] / pairs["objective_rival"]).mask(pairs["by_objective"] == 0, 1)
     edges = [-np.inf, 1 - 1e-9, 1, 1.2, 1.5, 2, np.inf]
     ranges = pd.cut(ratio, edges, labels=RATIO_RANGES).astype(object)
-    failures = {1: ONLY_FULL_FAILS, -1: ONLY_PIP_FAILS, 0: BOTH_FAIL}
-    return ranges.where(pairs["both"], pairs["by_objective"].map(failures))
+    return ranges.where(pairs["both"], pairs["by_floors"].map(FAILURES))
 
 
 def no_worse(pairs: pd.DataFrame) -> pd.DataFrame:
@@ -107,29 +88,11 @@ def no_worse(pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs[pairs["feasible"] & (pairs["by_objective"] >= 0)]
 
 
-def time_ratio(pairs: pd.DataFrame, clock: str = "seconds") -> pd.Series:
-    """The method's time on a clock, `seconds` or `best_seconds`, over the rival's whole run."""
-    return pairs[clock] / pairs["seconds_rival"]
-
-
-def authors(study: str) -> pd.DataFrame:
-    """The authors' runs, with Full MIP charged for its whole run.
-
-    The tables give the time of its best point. It ran for the hour unless it reached the largest
-    possible objective, and only this reading gives the shares stated for Figures 2 and 3.
-    """
-    runs = published.results(study)
-    if study == "pareto":
-        return runs
-    ran_on = (runs["method"] == "full-mip") & (runs["objective"] != 1)
-    return runs.assign(seconds=runs["seconds"].mask(ran_on, 3600))
-
-
-def published_duel(study: str, method: str, rival: str) -> pd.DataFrame:
-    """`duel` of the `authors`' runs."""
-    return duel(authors(study), method, rival)
+def time_ratio(pairs: pd.DataFrame, rivals_clock: str = "seconds") -> pd.Series:
+    """The method's whole run over the rival's `seconds`, or over its `best_seconds`."""
+    return pairs["seconds"] / pairs[f"{rivals_clock}_rival"]
 
 
 def _among(order: Iterable[str], present: pd.Series) -> list[str]:
     found = set(present)
-    return [name for name in order if name in found]
+    return [name for name in dict.fromkeys(order) if name in found]

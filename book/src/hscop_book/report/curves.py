@@ -13,9 +13,17 @@ from hscop_book.report import style
 
 
 def draw_progress(
-    ax: Axes, histories: Mapping[str, pd.DataFrame], seconds: float, first: float | None = None
+    ax: Axes,
+    histories: Mapping[str, pd.DataFrame],
+    seconds: float,
+    first: float | None = None,
+    *,
+    heuristic: bool = False,
 ) -> None:
-    """Draw each method's best feasible objective so far, from `first` up to `seconds`."""
+    """Draw each method's best feasible objective so far, from `first` up to `seconds`.
+
+    With `heuristic`, the legend says that the paper's methods had our LP heuristic.
+    """
     first = first or seconds / 200
     for method, history in histories.items():
         feasible = history[history["residual"] == 0]
@@ -25,7 +33,7 @@ def draw_progress(
             shown = np.append(times[1:] > first, True)  # only the last of the points before `first`
             times, best = times[shown], best[shown]
             times, best = np.append(times, seconds), np.append(best, best[-1])
-        look = style.METHODS[method]._asdict()
+        look = (style.with_heuristic(method) if heuristic else style.METHODS[method])._asdict()
         ax.step(times, best, where="post", markevery=[-1] if len(best) else None, **look)
     ax.set(xscale="log", xlim=(first, seconds * 1.3), xlabel="seconds")
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))

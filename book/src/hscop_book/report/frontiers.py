@@ -44,41 +44,6 @@ def dominance(runs: pd.DataFrame, method: str) -> pd.DataFrame:
     return frame.assign(dominates=frame["covered"] == frame["rivals"])
 
 
-def mean_leads(runs: pd.DataFrame) -> pd.Series:
-    """By data set, depth and part: C-PIP's lead in mean accuracy on FlowOCT and C-BinOCT both.
-
-    Single runs count at the floors that C-PIP and the rival both meet. Where C-PIP meets none, the
-    lead is missing.
-    """
-    columns, panel = [f"{part}_accuracy" for part in PARTS], ["dataset", "depth"]
-    on = [*panel, *(name for name in ("fold", "floors", "seed") if name in runs)]
-    met = runs[runs["feasible"]] if "feasible" in runs else runs
-    own, *rivals = (
-        met[met["method"] == method].set_index(on)[columns]
-        for method in ("c-pip", "flowoct", "c-binoct")
-    )
-    leads = pd.concat((own - rival).groupby(panel).mean() for rival in rivals).groupby(panel).min()
-    return pd.concat({part: leads[f"{part}_accuracy"] for part in PARTS})
-
-
-def floor_for_floor(runs: pd.DataFrame, method: str) -> pd.DataFrame:
-    """Each run of `method`, with its lead in accuracy on the best rival tree that meets its floor.
-
-    That rival is chosen on the training rows. The leads are missing where the run is infeasible,
-    and the run is left out where no rival meets the floor.
-    """
-    panel, leads = ["dataset", "depth", "fold"], {}
-    rivals = runs[runs["method"].isin(RIVALS) & runs["feasible"]]
-    pairs = runs[runs["method"] == method].merge(rivals, on=panel, suffixes=("", "_rival"))
-    pairs = pairs[pairs["train_precision_rival"] >= pairs["floor"]]
-    pairs = pairs.sort_values("train_accuracy_rival", kind="stable")
-    pairs = pairs.drop_duplicates([*panel, "floor"], keep="last")
-    for part in PARTS:
-        lead = pairs[f"{part}_accuracy"] - pairs[f"{part}_accuracy_rival"]
-        leads[f"{part}_lead"] = lead.where(pairs["feasible"])
-    return pairs[[*panel, "floor", "feasible"]].assign(**leads)
-
-
 def _covering(others: Floats, by: Floats) -> Ints:
     """How many points of `by` cover each of `others`."""
     return np.sum(np.all(by[None] >= others[:, None], axis=2), axis=1)

@@ -8,10 +8,12 @@ import pandas as pd
 
 from hscop.settings import Settings
 from hscop_book.paths import DATA
-from hscop_book.report.markup import Table, papers
+from hscop_book.report.display import Table
 from hscop_book.studies import published
 from hscop_book.studies.protocol import instances
 from hscop_book.studies.runs import plan
+
+_OUR_CODE = "Read from our code."
 
 
 def data_sets(study: str) -> Table:
@@ -26,8 +28,8 @@ def data_sets(study: str) -> Table:
             str(own) if _alike(own, printed) else f"{own} (paper: {printed})"
             for own, printed in zip(ours[column], theirs.loc[ours.index, column], strict=True)
         ]
-    title = "The data sets, counted by our code. The paper's figure is added where it differs."
-    return Table(papers(number), title, frame, prose=True)
+    source = "Counted here. The paper's figure is added where it differs."
+    return Table(f"Table {number}: the data sets", frame, source, folded=True, prose=True)
 
 
 def score_floors() -> Table:
@@ -39,7 +41,8 @@ def score_floors() -> Table:
     frame = pd.DataFrame.from_dict(rows, orient="index").rename(
         columns=lambda k: f"setting {k + 1}"
     )
-    return Table("Table 5, continued", "The floors, each as class:precision.", frame)
+    title = "Table 5, continued: the floors, each as class:precision"
+    return Table(title, frame, _OUR_CODE, folded=True)
 
 
 def integers() -> Table:
@@ -51,7 +54,8 @@ def integers() -> Table:
         for whose, frame in (("ours", ours), ("paper", theirs))
     }
     frame = pd.DataFrame(columns).loc[ours.index].map("{:,.0f}".format)
-    return Table("Table 13, continued", "The integer variables in the full MIP.", frame)
+    title = "Table 13, continued: the integer variables of the full MIP"
+    return Table(title, frame, "Counted here, beside the paper's figures.", folded=True)
 
 
 def gurobi_options(study: str) -> Table:
@@ -59,8 +63,8 @@ def gurobi_options(study: str) -> Table:
     settings = Settings.paper(depth=None if study == "score" else 2)
     options = {**settings.solver_options["gurobi"], "Threads": settings.threads}
     frame = pd.DataFrame({"value": {name: f"{value:g}" for name, value in options.items()}})
-    title = "The options that the paper profile gives Gurobi, read from our code."
-    return Table(papers(12 if study == "score" else 14), title, frame, folded=True)
+    title = f"Table {12 if study == 'score' else 14}: the options for Gurobi in the paper profile"
+    return Table(title, frame, _OUR_CODE, folded=True)
 
 
 def tuning_grids() -> Table:
@@ -76,8 +80,8 @@ def tuning_grids() -> Table:
         **{("CART", name): values for name, values in CART_GRID.items()},
     }
     frame = pd.Series({key: ", ".join(map(str, values)) for key, values in rows.items()})
-    title = "The settings of the models, read from our code."
-    return Table(papers(15), title, frame.to_frame("values"), folded=True, prose=True)
+    title = "Table 15: the settings of the models"
+    return Table(title, frame.to_frame("values"), _OUR_CODE, folded=True, prose=True)
 
 
 def _alike(own: object, printed: object) -> bool:

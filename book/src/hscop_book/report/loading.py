@@ -1,24 +1,29 @@
-"""Choose the runs that a chapter reports on: the recorded ones, or a reader's own."""
+"""Choose the runs that a chapter reports on, and say whose they are."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from hscop._checks import one_of
 from hscop_book.paths import DATA
-from hscop_book.report.setups import departures, provenance
+from hscop_book.report import style
 from hscop_book.studies.results import load_records, load_results
 from hscop_book.studies.runs import is_current
 from hscop_book.studies.table import CELL
 
-__all__ = ["RECORDED", "for_duels", "full_size", "latest", "load", "load_all", "provenance"]
-
 RECORDED = DATA / "recorded"
 SETUP = ["profile", "solver", "seed"]
+SOURCES = {
+    "authors": "Published by the authors",
+    "recorded": "Recorded here",
+    "yours": "From your folder",
+    "live": "Live",
+}
+_PREFERRED = {"paper": 0, "laptop": 1}
 
 Folder = str | os.PathLike[str]
 
@@ -26,8 +31,8 @@ Folder = str | os.PathLike[str]
 def latest(study: str | None, folder: Folder = "") -> pd.DataFrame:
     """One finished run for each cell and set-up: that with the current settings, or the latest.
 
-    To the columns of `results.csv` it adds, from each record, whether its settings are `current`,
-    whether the `heuristic` was on, and in what it `departs` from the current settings.
+    To the columns of `results.csv` it adds, from each record, whether its settings are `current`
+    and whether our LP `heuristic` was on.
     """
     path = folder or RECORDED
     runs = load_results(path).query("status != 'failed'")
@@ -41,16 +46,24 @@ def latest(study: str | None, folder: Folder = "") -> pd.DataFrame:
     records = load_records(path)
     facts = pd.DataFrame([_facts(records.get(key)) for key in runs["id"]], runs.index)
     runs = runs.join(facts).sort_values(["current", "finished"], kind="stable")
-    return runs.drop_duplicates([*CELL, *SETUP], keep="last").sort_index()
+    return runs.drop_duplicates([*CELL, "max_rows", *SETUP], keep="last").sort_index()
 
 
-def load_all(
+def load_runs(
     study: str | None, folder: Folder = "", only: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """The runs of a study, or of all three if `study` is None, in every set-up that `only` allows.
+    """The finished runs of a study in one set-up, so that unlike runs are never averaged.
 
-    Without a `folder`, these are the recorded runs. Old and current settings are never compared:
-    once a study has current runs in a profile, its older ones are only counted, as `left_out`.
+    Parameters
+    ----------
+    study : {"score", "tree", "pareto"} or None
+        None loads all three.
+    folder : path
+        The `--out` folder of `hscop study`. Without one, these are the book's recorded runs.
+    only : dict
+        The `profile`, `solver` or `seed` to take. Of the set-ups that remain, the first is taken:
+        current settings before older ones, `paper` and `laptop` before other profiles, and then
+        the lowest seed.
     """
     only = {} if only is None else only
     if not isinstance(only, Mapping):
@@ -59,77 +72,37 @@ def load_all(
     for name, value in only.items():
         runs = runs[runs[one_of("A key of only", name, SETUP)] == value]
     if runs.empty:
-        raise _not_one(only, 0, held)
-    together = [runs[name] for name in ("study", "profile", "solver")]
-    outdated = ~runs["current"] & runs["current"].groupby(together).transform("any")
-    runs = runs.assign(left_out=outdated.groupby(together).transform("sum"))[~outdated]
-    notes = runs["max_rows"].notna().map({True: ", small", False: ""})
-    notes += runs["current"].map({True: "", False: ", old"})
-    return runs.assign(source=("yours" if folder else "recorded") + notes).reset_index(drop=True)
+        setups = "; ".join(map(str, held[SETUP].drop_duplicates().to_dict("records")))
+        raise ValueError(f"only={dict(only)} matches no run. The folder has {setups}.")
+    setup = ["study", "current", *SETUP]
+    ranked = runs.assign(old=~runs["current"], rank=runs["profile"].map(_PREFERRED))
+    first = ranked.sort_values(["old", "rank", *SETUP]).drop_duplicates("study")
+    return runs.merge(first[setup], on=setup).assign(source="yours" if folder else "recorded")
 
 
-def load(
-    study: str | None, folder: Folder = "", only: Mapping[str, Any] | None = None
-) -> pd.DataFrame:
-    """`load_all` for one profile, solver and seed, which `only` picks if a folder holds several."""
-    runs = load_all(study, folder, only)
-    if not folder and not (only or {}).keys() & {"profile", "solver"}:
-        runs = runs[runs["max_rows"].isna()].reset_index(drop=True)
-    if (count := len(runs[SETUP].drop_duplicates())) != 1:
-        raise _not_one(only or {}, count, runs)
-    return runs
+def provenance(runs: pd.DataFrame) -> str:
+    """One plain sentence on where these runs come from."""
+    if runs.empty:
+        return ""
+    whose = SOURCES[runs["source"].iloc[0]]
+    if "profile" not in runs:
+        return f"{whose}."
+    profile, solver, seed, current = runs[[*SETUP, "current"]].iloc[0]
+    older = "" if current else ", settings of an earlier version"
+    return f"{whose}: {profile} profile, solver {solver}, seed {seed}{older}."
 
 
-def full_size(runs: pd.DataFrame) -> pd.DataFrame:
-    """Of `load_all`, each study's runs to set beside the paper's numbers: one set-up and seed."""
-    order = "paper", "laptop", "smoke", "small"
-    best = (next(by_setup(same, order)) for _, same in runs.groupby("study"))
-    return pd.concat(same[same["seed"] == same["seed"].min()] for same in best)
-
-
-def for_duels(runs: pd.DataFrame) -> pd.DataFrame:
-    """Of `load_all` for one study, the set-up that best compares the paper's methods."""
-    return next(by_setup(runs))
-
-
-def by_setup(
-    runs: pd.DataFrame, order: Sequence[str] = ("paper", "small", "laptop", "smoke")
-) -> Iterator[pd.DataFrame]:
-    """The runs of each profile and solver, in this order of profiles, the current ones first."""
-
-    def rank(same: pd.DataFrame) -> tuple[bool, bool, int]:
-        profile = same["profile"].iloc[0]
-        place = order.index(profile) if profile in order else len(order)
-        return profile == order[-1], not same["current"].all(), place
-
-    return iter(sorted((same for _, same in runs.groupby(["profile", "solver"])), key=rank))
-
-
-def source(runs: pd.DataFrame) -> str:
-    """What a table calls these runs, beside "paper"."""
-    return str(runs["source"].iloc[0])
-
-
-def if_recorded(runs: pd.DataFrame, commentary: str) -> str:
-    """Commentary that holds for the recorded runs, and is not shown for a reader's own."""
-    return commentary if source(runs).startswith("recorded") else ""
+def look(runs: pd.DataFrame, method: str) -> style.Look:
+    """How to draw and name a method, which says so if our heuristic helped it in these runs."""
+    helped = "heuristic" in runs and runs.loc[runs["method"] == method, "heuristic"].any()
+    return style.with_heuristic(method) if helped else style.METHODS[method]
 
 
 def _facts(record: dict[str, Any] | None) -> dict[str, Any]:
     if record is None:
-        return {"current": False, "heuristic": False, "departs": "", "finished": ""}
-    about = record["run"]
-    current = is_current(about)
+        return {"current": False, "heuristic": False, "finished": ""}
     return {
-        "current": current,
-        "heuristic": bool(about.get("settings", {}).get("heuristic")),
-        "departs": "" if current else "|".join(departures(about)),
+        "current": is_current(record["run"]),
+        "heuristic": bool(record["run"].get("settings", {}).get("heuristic")),
         "finished": record["finished"],
     }
-
-
-def _not_one(only: Mapping[str, Any], count: int, runs: pd.DataFrame) -> ValueError:
-    held = "; ".join(map(str, runs[SETUP].drop_duplicates().to_dict("records")))
-    return ValueError(
-        f"only={dict(only)} matches {count} set-ups, and must match one. The folder has {held}."
-    )

@@ -12,8 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hscop_book.report import comparisons, style
-from hscop_book.report.figures import legend, markers, stamped
+from hscop_book.report.figures import finish
 from hscop_book.report.frontiers import PARTS, frontier, points
+from hscop_book.report.loading import look
+from hscop_book.studies.catalogue import CATALOGUE
 from hscop_book.studies.runs import METHODS
 
 # A model without a floor is drawn as a hollow marker of its twin with one.
@@ -21,12 +23,15 @@ _TWINS = {"u-pip": "c-pip", "u-auto": "c-auto", "bendersoct": "flowoct", "u-bino
 _HOLLOW: dict[str, Any] = {"ls": "", "ms": 8, "mfc": "none", "mew": 1.2}
 
 
-def pareto_curves(runs: pd.DataFrame, dataset: str, depth: int) -> Figure:
-    """A row of panels for each fold: the training data, and the test data."""
+def pareto_curves(runs: pd.DataFrame, dataset: str, depth: int, watched: str = "") -> Figure:
+    """A row of panels for each fold: the training data, and the test data.
+
+    `watched` names the class whose precision is drawn. In the paper's tables it is the first.
+    """
     runs = runs[(runs["dataset"] == dataset) & (runs["depth"] == depth)]
     if runs.empty:
         figure, ax = plt.subplots(figsize=(6.4, 0.5))
-        ax.text(0, 0.5, f"There are no runs on {dataset} at depth {depth}.", va="center")
+        ax.text(0, 0.5, f"There are no runs on {dataset} at depth {depth}.", parse_math=False)
         ax.set_axis_off()
         return figure
     folds = runs.groupby("fold")
@@ -39,21 +44,27 @@ def pareto_curves(runs: pd.DataFrame, dataset: str, depth: int) -> Figure:
         for ax, part in zip(row, PARTS, strict=True):
             _panel(ax, same, part)
     for top, bottom, name in zip(axes[0], axes[-1], PARTS.values(), strict=True):
-        top.set_title(f"{dataset}, depth {depth}: {name} data")
-        bottom.set_xlabel("precision on class 0")
-    shown = dict.fromkeys(_TWINS.get(m, m) for m in comparisons.methods("pareto", runs))
+        top.set_title(f"{dataset}, depth {depth}: {name} data", parse_math=False)
+        bottom.set_xlabel(f"precision on “{watched or _first_class(dataset)}”", parse_math=False)
+    twinned = runs.replace({"method": _TWINS})
+    looks = (look(twinned, method) for method in comparisons.methods("pareto", twinned))
+    handles = [Line2D([], [], ls="", **own._asdict()) for own in looks]
     hollow = Line2D([], [], marker="o", color=style.GREY, label="without a floor", **_HOLLOW)
-    legend(figure, [*markers(shown), hollow], columns=3)
-    return stamped(figure, runs)
+    return finish(figure, runs, [*handles, hollow])
+
+
+def _first_class(dataset: str) -> str:
+    known = ("tree", dataset) in CATALOGUE
+    return CATALOGUE["tree", dataset].classes[0] if known else "the class with the floor"
 
 
 def _panel(ax: Axes, runs: pd.DataFrame, part: str) -> None:
     for method in comparisons.methods("pareto", runs):
-        look = style.METHODS[_TWINS.get(method, method)]._asdict()
+        drawn = style.METHODS[_TWINS.get(method, method)]._asdict()
         pairs = points(runs[runs["method"] == method], part)
         if METHODS["pareto"][method].floors:
-            ax.plot(*frontier(pairs).T, lw=1.4, ms=4, **look)
+            ax.plot(*frontier(pairs).T, lw=1.4, ms=4, **drawn)
         else:
-            ax.plot(*pairs.T, **_HOLLOW, **look)
+            ax.plot(*pairs.T, **_HOLLOW, **drawn)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -59,6 +59,8 @@ def with_heuristic(method: str) -> Look:
     'IDSA-PIP with our LP heuristic'
     """
     look = METHODS[method]
+    if not method.startswith(("full-mip", "idsa")) and not method.endswith("pip"):
+        return look  # `auto` and the baselines are no method of the paper's
     return look._replace(label=f"{look.label} with our LP heuristic")
 
 

@@ -1,4 +1,4 @@
-"""A small Pareto study that runs in the reader's own process, and is not saved."""
+"""`hscop.studies.report.live`: a small Pareto study that is not saved."""
 
 from __future__ import annotations
 
@@ -49,4 +49,4 @@ def sweep(
                 raise ValueError(f"{run} failed: {record['error']}")
             about = {"dataset": dataset, "depth": depth, "fold": fold, "method": name}
             rows.append(about | measure(record, data))
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).assign(source="live", heuristic=True)

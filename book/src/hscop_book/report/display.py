@@ -1,0 +1,74 @@
+"""A table for a notebook, which says whose numbers it shows."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A data frame under a title. Whatever it holds is shown as text, and never as markup.
+
+    Parameters
+    ----------
+    title : str
+        What the table shows.
+    frame : DataFrame
+        Its fractions get three decimals, and a missing value a dash.
+    source : str
+        Whether its numbers are live, recorded here or published by the authors.
+    folded : bool
+        Show only the title until it is clicked.
+    prose : bool
+        Set the cells flush left, and let them wrap.
+    """
+
+    title: str
+    frame: pd.DataFrame
+    source: str
+    _: KW_ONLY
+    folded: bool = False
+    prose: bool = False
+
+    def _repr_html_(self) -> str:
+        heading = f"<strong>{escape(self.title)}.</strong> {escape(self.source)}"
+        with pd.option_context("display.max_colwidth", None):
+            table = self.frame.map(_cell).to_html(
+                border=0, index_names=False, classes="prose" if self.prose else None
+            )
+        if self.frame.empty:
+            table = "<em>There are no runs for this table.</em>"
+        body = f'<div class="hscop-table tex2jax_ignore">{table}</div>'
+        if self.folded:
+            return f'<details class="hscop-fold"><summary>{heading}</summary>{body}</details>'
+        return f'<p class="tex2jax_ignore">{heading}</p>{body}'
+
+    def __repr__(self) -> str:
+        return f"{self.title}. {self.source}"
+
+
+def percent(share: float) -> str:
+    return "–" if pd.isna(share) else f"{share:.1%}".replace(".0%", "%")
+
+
+def seconds(value: float) -> str:
+    if pd.isna(value):
+        return "–"
+    return f"{value:,.0f}" if value >= 10 else f"{value:.1f}" if value >= 0.1 else "<0.1"
+
+
+def count(flags: pd.Series) -> str:
+    """Such as "3 of 16"."""
+    return f"{int(flags.sum()):,} of {len(flags):,}"
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    return f"{value:.3f}" if isinstance(value, float) else str(value)

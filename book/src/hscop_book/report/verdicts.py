@@ -1,0 +1,236 @@
+"""What the authors' own files say of the paper's claims. No run of ours enters here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hscop_book.report import comparisons, style
+from hscop_book.report.comparisons import PAPERS_METHODS, TIE, duel, time_ratio
+from hscop_book.report.display import count, percent
+from hscop_book.report.frontiers import dominance
+from hscop_book.studies import published
+from hscop_book.studies.intervals import by_table
+
+AS_STATED, WEAKER, NOT_SUPPORTED = "As stated", "Weaker than stated", "Not supported"
+RULE = (
+    f"The only pass mark is the paper's own figure. A claim is *{AS_STATED.lower()}* if the files "
+    "reach that figure, to the digits that the paper prints; a tie that the files' rounding may "
+    f"hide counts for the paper. It is *{WEAKER.lower()}* if they fall short, but it still holds "
+    f"in most cases or on average. Otherwise it is *{NOT_SUPPORTED.lower()}*."
+)
+_INSTANCE = ["dataset", "depth", "fold"]
+
+
+class Claim(NamedTuple):
+    claim: str
+    paper: str
+    files: str
+    verdict: str
+
+
+def claims() -> pd.DataFrame:
+    """The sixteen claims of Section 6: the `claim`, `paper`, `files` and a `verdict` by `RULE`."""
+    rows = [*_score_claims(), *_tree_claims(), *_pareto_claims()]
+    return pd.DataFrame(rows, index=range(1, len(rows) + 1))
+
+
+def questions() -> pd.DataFrame:
+    """The paper's main questions, each answered by wins less losses as a share of the instances.
+
+    That share is `mean`, from −1 to 1. `low` and `high` bound its 95% interval, resampled by
+    table. The question on the two ingredients has a row for each.
+    """
+    scores, trees = published.runs("score"), published.runs("tree")
+    on_scores, on_trees = (duel(runs, "idsa-pip", "full-mip") for runs in (scores, trees))
+    # The two studies share fish, but their tables called wine are different ones.
+    on_both = pd.concat([on_scores, on_trees.replace({"dataset": {"wine": "wine, for trees"}})])
+    objective = "the better objective"
+    rows = {
+        "scores": (
+            "Does IDSA-PIP reach a better objective than Full MIP on scores?",
+            "Yes, on 94.79% of the instances.",
+            objective,
+            _tally(on_scores, "by_objective"),
+        ),
+        "trees": (
+            "And on trees?",
+            "Yes, on 66% to 81%, by the depth.",
+            objective,
+            _tally(on_trees, "by_objective"),
+        ),
+        "floors": (
+            "Does it meet the floors more often?",
+            "Yes: it always meets them.",
+            "meeting floors that the other misses, on scores and trees",
+            _tally(on_both, "by_floors"),
+        ),
+        "sooner": (
+            "Does it get there sooner?",
+            "Yes, mostly in half the time.",
+            "the better tree at the moment when IDSA-PIP ends",
+            _tally(when_idsa_pip_ends(), "by_objective"),
+        ),
+        "shrinking": (
+            "Does shrinking ε add something?",
+            "Yes.",
+            f"{objective}, ISA-PIP against PIP on scores",
+            _tally(duel(scores, "isa-pip", "pip"), "by_objective"),
+        ),
+        "decomposition": (
+            "Does the decomposition add something?",
+            "Yes.",
+            f"{objective}, IDSA-PIP against ISA-PIP on scores",
+            _tally(duel(scores, "idsa-pip", "isa-pip"), "by_objective"),
+        ),
+        "test": (
+            "Does the better objective carry over to test accuracy?",
+            "Yes, by 2% on scores, and on 74% of the trees.",
+            "the higher test accuracy, where both are feasible and IDSA-PIP's objective is better",
+            _tally(on_both.query("both and by_objective > 0"), "by_test"),
+        ),
+    }
+    return pd.DataFrame(
+        [
+            {"question": question, "paper": paper, "measure": measure, **tally}
+            for question, paper, measure, tally in rows.values()
+        ],
+        index=list(rows),
+    )
+
+
+def when_idsa_pip_ends() -> pd.DataFrame:
+    """For each instance of the tree study, both methods' best points when IDSA-PIP ends.
+
+    The clock is that of the solver's logs, which charges Full MIP only the time that IDSA-PIP
+    took. `by_objective` is 1, 0 or −1 as IDSA-PIP then leads, is level or trails.
+    """
+    calls = published.solves().query("method == 'idsa-pip'")
+    ends = calls.assign(end=calls["began"] + calls["seconds"]).groupby(_INSTANCE)["end"].max()
+    by_then = published.incumbents().join(ends, on=_INSTANCE).query("seconds <= end")
+    best = by_then.groupby([*_INSTANCE, "method"])["objective"].max().unstack()
+    lead = best["idsa-pip"].fillna(0) - best["full-mip"].fillna(0)
+    return best.assign(seconds=ends, by_objective=np.sign(lead) * (lead.abs() > TIE)).reset_index()
+
+
+def judged(reached: bool, mostly: bool) -> str:
+    """`RULE`: whether the paper's figure is `reached`, and whether the claim holds `mostly`."""
+    return AS_STATED if reached else WEAKER if mostly else NOT_SUPPORTED
+
+
+def _tally(pairs: pd.DataFrame, by: str) -> dict[str, float]:
+    signs, tables = pairs[by].to_numpy(float), pairs["dataset"].to_numpy()
+    mean, low, high = by_table(signs, tables)
+    counts = {"wins": (signs > 0).sum(), "losses": (signs < 0).sum(), "instances": len(signs)}
+    return counts | {"tables": len(set(tables)), "mean": mean, "low": low, "high": high}
+
+
+def _share(claim: str, paper: str, holds: pd.Series, stated: float, digits: int = 1) -> Claim:
+    """A claim that something holds on `stated` per cent of some instances."""
+    verdict = judged(round(100 * holds.mean(), digits) >= stated, holds.mean() > 0.5)
+    return Claim(claim, paper, f"{count(holds)}, or {percent(holds.mean())}", verdict)
+
+
+def _halved(claim: str, paper: str, pairs: pd.DataFrame, reached: bool) -> Claim:
+    whole, to_best = (time_ratio(pairs, clock) <= 0.5 for clock in ("seconds", "best_seconds"))
+    files = (
+        f"{count(whole)}, or {percent(whole.mean())}, against Full MIP's whole run; "
+        f"{to_best.sum()} against the time of its best point"
+    )
+    return Claim(claim, paper, files, judged(reached, whole.mean() > 0.5))
+
+
+def _score_claims() -> Iterator[Claim]:
+    runs = published.runs("score")
+    duels = {method: duel(runs, method, "full-mip") for method in PAPERS_METHODS[1:]}
+    for (method, pairs), stated in zip(duels.items(), (59, 68, 91), strict=True):
+        wins = pairs["by_objective"] > 0
+        ties = (pairs["both"] & (pairs["by_objective"] == 0)).sum()
+        yield Claim(
+            f"{style.METHODS[method].label} finds better score models than Full MIP",
+            f"{stated} of 96",
+            f"{count(wins)}, and {ties} level to three decimals",
+            judged(wins.sum() + ties >= stated, wins.mean() > 0.5),
+        )
+
+    stated_gains = np.array([1.97, 1.93, 2.20, 2.18, 1.95, 1.98])
+    gains = np.array(
+        [
+            100 * ((pairs[name] / pairs[f"{name}_rival"]).mean() - 1)
+            for pairs in duels.values()
+            for name in ("train_accuracy", "test_accuracy")
+        ]
+    ).round(2)
+    yield Claim(
+        "The three PIP methods gain about 2% of training and test accuracy",
+        f"{stated_gains.min():.2f}% to {stated_gains.max():.2f}%",
+        f"{gains.min():.2f}% to {gains.max():.2f}%",
+        judged(bool((gains >= stated_gains).all()), gains.mean() > 0),
+    )
+
+    main = duels["idsa-pip"]
+    large = main[main["dataset"].isin(["segm", "fish", "wave"])]
+    claim = "IDSA-PIP's score models test better on segm, fish and wave"
+    yield _share(claim, "85.4% (Table 1)", large["by_test"] > 0, 85.4)
+    claim = "IDSA-PIP always meets the floors of a score model"
+    yield _share(claim, "96 of 96", main["feasible"], 100)
+
+    met = runs.groupby("method")["feasible"].mean()
+    gain = 100 * (met["idsa-pip"] - met["pip"])
+    yield Claim(
+        "Shrinking ε and the decomposition together help to meet the floors",
+        "on 10% to 50% more instances",
+        f"on {gain:.0f}% more: {percent(met['idsa-pip'])} against PIP's {percent(met['pip'])}",
+        judged(gain >= 10, gain > 0),
+    )
+
+    times_best = comparisons.best(runs).groupby([runs["dataset"], runs["method"]]).sum().unstack()
+    leads = times_best.pop("idsa-pip") > times_best.max(axis="columns")
+    claim = "Of the four methods, IDSA-PIP has the best objective most often"
+    yield _share(claim, "on 6 of 6 tables", leads, 100)
+
+    won = main[main["by_objective"] > 0]
+    claim = "Where its score model is better, IDSA-PIP needs half of Full MIP's time"
+    yield _halved(claim, "nearly 70%", won, round(100 * (time_ratio(won) <= 0.5).mean()) >= 70)
+
+
+def _tree_claims() -> Iterator[Claim]:
+    pairs = duel(published.runs("tree"), "idsa-pip", "full-mip")
+    wins = pairs["by_objective"] > 0
+    yield _share("IDSA-PIP finds better trees than Full MIP", "74% (Table 2)", wins, 74)
+    yield _share("Its trees test better than Full MIP's", "74%", pairs["by_test"] > 0, 74)
+
+    leads = pairs.assign(wins=wins, lead=pairs["objective"] - pairs["objective_rival"])
+    by_depth = leads.groupby("depth").agg({"wins": "sum", "lead": "mean"})
+    rises = by_depth.diff().dropna()
+    yield Claim(
+        "Its advantage grows with the depth of the tree",
+        "more pronounced as the depth rises",
+        "at depths 2, 3 and 4 it wins {}, {} and {} of 32, and leads by {:.3f}, {:.3f} and {:.3f} "
+        "where both are feasible".format(*by_depth["wins"], *by_depth["lead"]),
+        judged((rises > 0).all(axis=None), (rises.sum() > 0).all()),
+    )
+
+    alone = pairs.loc[pairs["dataset"] == "fish", "by_floors"] > 0
+    yield _share("On fish, only IDSA-PIP finds a feasible tree", "12 of 12", alone, 100)
+
+    no_worse = comparisons.no_worse(pairs)
+    halved = (time_ratio(no_worse) <= 0.5).groupby(no_worse["depth"]).mean()
+    yield _halved(
+        "Where its tree is no worse, IDSA-PIP needs half of Full MIP's time",
+        "over 90% at depths 2 and 3, and over 80% at depth 4",
+        no_worse,
+        (halved > [0.9, 0.9, 0.8]).all(),
+    )
+
+
+def _pareto_claims() -> Iterator[Claim]:
+    panels = dominance(published.runs("pareto"), "c-pip")
+    figure_4 = panels.query("dataset == 'blsc' and depth == 4")
+    claim = "C-PIP dominates the single-feature trees on blsc at depth 4"
+    yield _share(claim, "in 8 of 8 panels (Figure 4)", figure_4["dominates"], 100)
+    claim = "C-PIP dominates the single-feature trees in general"
+    yield _share(claim, "in the 48 panels of Figures 4–9", panels["dominates"], 100)
