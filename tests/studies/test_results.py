@@ -62,7 +62,7 @@ def test_metrics_on_a_table_that_is_not_here_are_read_and_kept(folder):
         ("records/tree.jsonl", lambda text: "", "has no record"),
         ("records/tree.jsonl", lambda text: text.replace('class":[', 'class":[0,0,'), "accuracy"),
         ("records/tree.jsonl", lambda text: text.replace('"coef"', '"w"'), "damaged model"),
-        ("records/tree.jsonl", lambda text: text.replace('"version":1', '"version":3'), "Upgrade"),
+        ("records/tree.jsonl", lambda text: text.replace('"version":1', '"version":99'), "Upgrade"),
     ],
 )
 def test_a_changed_file_fails_the_check(folder, file, change, message):

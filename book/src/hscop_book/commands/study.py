@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import sys
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from hscop_book.studies.profiles import PROFILES
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hscop_book.studies.protocol import Instance
     from hscop_book.studies.runner import Study
 
 
@@ -29,14 +31,25 @@ def register(subparsers: argparse._SubParsersAction) -> None:
         "--profile",
         choices=tuple(PROFILES),
         default="laptop",
-        help="a quick sample; the whole grid with short time limits (the default); the paper's "
-        "solver and settings on instances cut down to fit gurobipy's own key, which is for "
-        "evaluation only and expires; or the same at "
-        "full size",
+        help="smoke: a quick sample; laptop (the default): the whole grid, with our heuristics; "
+        "ladder: the paper's methods on a free solver alone, at growing sizes; paper: the "
+        "paper's solver and settings; small: the same on instances that are cut down",
     )
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--dataset", metavar="ID", help="run only this table; may be repeated", **repeated)
     add("--method", metavar="NAME", help="run only this method; may be repeated", **repeated)
+    add("--block", metavar="NAME", help="run only this block of the ladder", **repeated)
+    own = parser.add_argument_group("your own table, in the place of the paper's").add_argument
+    own("--file", metavar="FILE", help="a CSV, TSV or xlsx file")
+    own("--target", metavar="COLUMN", default="", help="the column that holds the classes")
+    own(
+        "--floors",
+        nargs="+",
+        type=_floor,
+        metavar="CLASS=P",
+        help="the precision that each of these classes needs; repeat it for several settings",
+        **repeated,
+    )
     where = parser.add_mutually_exclusive_group().add_argument
     where(
         "--jobs",
@@ -66,6 +79,33 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     parser.set_defaults(command=_study)
 
 
+def _floor(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if name:
+            return name, float(value)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a class and a precision, such as late=0.8")
+
+
+def _own(arguments: argparse.Namespace) -> list[Instance] | None:
+    from hscop_book.studies.protocol import own_instances
+
+    given = [bool(value) for value in (arguments.file, arguments.target, arguments.floors)]
+    if not any(given):
+        return None
+    if not all(given):
+        raise ValueError("Your own table needs all of --file, --target and --floors.")
+    if any(len(dict(setting)) < len(setting) for setting in arguments.floors):
+        raise ValueError("One --floors names a class twice. Repeat --floors for another setting.")
+    floors = [dict(setting) for setting in arguments.floors]
+    own = own_instances(arguments.study, arguments.file, arguments.target, floors)
+    data = own[0].data()
+    codes = ", ".join(f"{code} = {name!r}" for code, name in enumerate(data.class_names))
+    for note in *data.notes, f"the results give the classes as {codes}.":
+        _note(note)
+    return own
+
+
 def _study(arguments: argparse.Namespace) -> None:
     from hscop_book.studies.runner import Study
     from hscop_book.studies.runs import plan
@@ -78,6 +118,8 @@ def _study(arguments: argparse.Namespace) -> None:
         methods=arguments.method,
         solver=arguments.solver,
         seed=arguments.seed,
+        blocks=arguments.block,
+        own=_own(arguments),
     )
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _note(message)
@@ -93,13 +135,14 @@ def _study(arguments: argparse.Namespace) -> None:
         if arguments.dry_run:
             print(_forecast(study))
             if study.missing:
-                names = ", ".join(name for _, name in study.missing)
+                names = ", ".join(study.missing)
                 _note(f"first get {names} with `hscop data fetch`, or set HSCOP_DATA.")
             return
         study.check()
         print(_forecast(study), file=sys.stderr)
         results = study.run(progress=True)
-    print(_summary(results), study.folder / FILE, sep="\n")
+    blocks = [f"{name}\n{_summary(part)}" for name, part in results.groupby("block")]
+    print(*blocks or [_summary(results)], study.folder / FILE, sep="\n")
     errors = results.loc[results["status"] == "failed", "error"]
     if len(errors):
         raise ChildProcessError(

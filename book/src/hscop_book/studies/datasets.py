@@ -32,6 +32,7 @@ class Dataset:
     class_names: tuple[str, ...]
     credit: str
     folds: NDArray[np.int64] | None = None
+    notes: tuple[str, ...] = ()  # what was guessed or left out in reading a reader's own file
 
     @property
     def labels(self) -> NDArray[np.str_]:

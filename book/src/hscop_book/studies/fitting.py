@@ -1,4 +1,4 @@
-"""What a worker does: fit one run, and return its outcome as plain data. It reads no file."""
+"""What a worker does: fit one run, and return its outcome as plain data. It reads no table."""
 
 from __future__ import annotations
 
@@ -18,13 +18,15 @@ import numpy as np
 import pandas as pd
 
 from hscop import Problem, ScoreClassifier, TreeClassifier, Variable, heaviside
+from hscop._arrays import Floats
 from hscop.problems.floors import Floors
 from hscop.problems.score import ScoreModel
 from hscop.problems.tree import TreeModel
-from hscop.solve import solve
+from hscop.solve import Solved, solve
 from hscop.solvers.dispatch import BACK_ENDS
+from hscop_book.studies import published
 from hscop_book.studies.folds import Fold
-from hscop_book.studies.metrics import stored_model
+from hscop_book.studies.metrics import accuracy_on_test, stored_model
 from hscop_book.studies.protocol import Instance
 from hscop_book.studies.runs import MARGIN, StudyRun
 
@@ -81,8 +83,12 @@ def start_solver(solver: str) -> None:
 
 def _timed(run: StudyRun, fold: Fold) -> dict[str, Any]:
     _warm_up(run, fold)
-    shares_start = run.appendix and run.instance.study == "score"
-    outcome = _from_shared_start(run, fold) if shares_start else _fitted(run, fold)
+    if run.block:
+        outcome = _on_the_ladder(run, fold)
+    elif run.appendix and run.instance.study == "score":
+        outcome = _from_shared_start(run, fold)
+    else:
+        outcome = _fitted(run, fold)
     if outcome["status"] == "interrupted":
         raise InterruptedError("the worker was interrupted before the run ended")
     return outcome
@@ -108,8 +114,7 @@ def _from_shared_start(run: StudyRun, fold: Fold) -> dict[str, Any]:
     seconds, so that every method is given the very same start. Other solvers stop after 100 nodes.
     """
     instance = run.instance
-    floors = Floors(instance.floors, instance.min_recall)
-    model = ScoreModel(fold.X_train, fold.y_train, fold.n_classes, floors, run.tau, MARGIN)
+    model = problem_of(instance, fold)
     settings = replace(run.settings, big_m=model.paper_settings("pip").big_m, start_seconds=0.0)
     first = replace(settings, stall_seconds=None, subproblem_seconds=run.settings.start_seconds)
     if instance.max_rows:
@@ -119,16 +124,50 @@ def _from_shared_start(run: StudyRun, fold: Fold) -> dict[str, Any]:
     solved = call(model.unconstrained(), method="full-mip", settings=first)
     if solved.status != "interrupted":
         solved = call(model, method=run.method, settings=settings, start=solved.point.x)
-    planes = model.planes(solved.point.x)
-    fitted = SimpleNamespace(coef_=planes[:, :-1], intercept_=planes[:, -1])
+    return _outcome(model, solved)
+
+
+def _on_the_ladder(run: StudyRun, fold: Fold) -> dict[str, Any]:
+    """Every method sets out from one start, off the clock, and each incumbent is kept."""
+    instance, model = run.instance, problem_of(run.instance, fold)
+    if run.block == "full-size" and not instance.file:
+        start = published.start(instance.dataset, instance.fold).ravel()
+    else:
+        start = model.start(np.random.default_rng(run.seed), None).x
+    how: dict[str, Any] = {
+        "solver": run.solver,
+        "time_limit": run.time_limit,
+        "random_state": run.seed,
+    }
+    solved = solve(model, method=run.engine, settings=run.settings, start=start, **how)
+    incumbents, best = [], None
+    for x, seconds in zip(solved.iterates, solved.history["seconds"], strict=True):
+        point = model.evaluate(x)
+        if best is None or model.rank(point) > best:
+            best, accuracy = model.rank(point), accuracy_on_test(_stored(model, x), fold)
+            values = seconds, point.objective, point.residual, accuracy
+            incumbents.append([round(float(value), 6) for value in values])
+    return _outcome(model, solved) | {"incumbents": incumbents}
+
+
+def _outcome(model: ScoreModel | TreeModel, solved: Solved) -> dict[str, Any]:
     outcome = {"status": solved.status, "seconds": round(solved.seconds, 3)}
-    return outcome | progress(solved.history) | {"model": stored_model(fitted)}
+    return outcome | progress(solved.history) | {"model": _stored(model, solved.point.x)}
+
+
+def _stored(model: ScoreModel | TreeModel, x: Floats) -> dict[str, Any]:
+    coef, offset = model.planes(x)[:, :-1], model.planes(x)[:, -1]
+    if isinstance(model, ScoreModel):
+        return stored_model(SimpleNamespace(coef_=coef, intercept_=offset))
+    return stored_model(
+        SimpleNamespace(coef_=coef, threshold_=-offset, leaf_class_=model.labels(x))
+    )
 
 
 def _warm_up(run: StudyRun, fold: Fold) -> None:
     """Keep imports, compiling and the start of the solver's process off the run's clock."""
     kind = threading.get_ident(), run.instance.study, run.method, run.solver
-    if kind not in _warm:
+    if kind not in _warm and not run.block:
         y = fold.y_train
         few = np.concatenate([np.flatnonzero(y == code)[:8] for code in np.unique(y)])
         with contextlib.suppress(Exception):  # the run itself reports what is wrong

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hscop._arrays import Floats, Ints
-from hscop_book.studies.datasets import load
 from hscop_book.studies.protocol import Instance
 
 
@@ -34,17 +33,17 @@ class Folds:
     """`folds[instance]` is its `Fold`, read once for all the instances that share it."""
 
     def __init__(self) -> None:
-        self._read: dict[tuple[str, str, int, int | None], Fold] = {}
+        self._read: dict[Instance, Fold] = {}
 
     def __getitem__(self, instance: Instance) -> Fold:
-        key = instance.study, instance.dataset, instance.fold, instance.max_rows
+        key = replace(instance, floors={}, depth=None, max_features=None)
         if key not in self._read:
             self._read[key] = _fold(instance)
         return self._read[key]
 
 
 def _fold(instance: Instance) -> Fold:
-    data, rows = load(instance.study, instance.dataset), instance.rows()
+    data, rows = instance.data(), instance.rows()
     raw = data.X.to_numpy()
     digest = hashlib.sha256()
     for part in raw, data.y, *rows:  # in single precision, on which all CSV parsers agree

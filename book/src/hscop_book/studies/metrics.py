@@ -63,7 +63,7 @@ def measure(record: dict[str, Any], fold: Fold) -> dict[str, Any]:
         "objective": clear if feasible else None,
         "margin_accuracy": clear,
         "train_accuracy": float(right.mean()),
-        "test_accuracy": float(np.mean(on_test == fold.y_test)),
+        "test_accuracy": accuracy_on_test(model, fold),
         "floors_hold_on_test": bool(test["met"].all()) if precision else None,
     }
     # The Pareto study plots the precision of class 0 for the methods without a floor too.
@@ -73,6 +73,10 @@ def measure(record: dict[str, Any], fold: Fold) -> dict[str, Any]:
             for name in "precision", "recall":
                 metrics[f"{part}_{name}{suffix}"] = float(report.at[code, name])
     return metrics
+
+
+def accuracy_on_test(model: dict[str, Any], fold: Fold) -> float:
+    return float(np.mean(_outputs(model, fold.X_test, fold.raw_test)[0] == fold.y_test))
 
 
 def _outputs(model: dict[str, Any], X: Floats, raw: Floats) -> tuple[Ints, Floats]:

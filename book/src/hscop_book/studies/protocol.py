@@ -3,17 +3,21 @@
 The paper prints the floors. The seeds and the limits τ₀ are those of the authors' published runs.
 """
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import StratifiedKFold, train_test_split
 from sklearn.preprocessing import StandardScaler
 
-from hscop_book.studies.datasets import Dataset, load
+from hscop._checks import one_of, whole
+from hscop_book.studies.datasets import Dataset, is_present, load
+from hscop_book.studies.own_table import OWN, coded, read_own
 
 FOLDS = (1, 2, 3, 4)
 _SEED = 42
@@ -118,6 +122,8 @@ class Instance:
 
     `depth` and `max_features` (the paper's τ₀, None for no limit) apply to trees. With `max_rows`,
     only a stratified sample of so many training rows is used. The test rows stay the same.
+    A reader's own table has its `file`, the column `target` that holds the classes, and about
+    `own_rows` training rows.
     """
 
     study: str
@@ -127,6 +133,9 @@ class Instance:
     depth: int | None = None
     max_features: int | None = None
     max_rows: int | None = None
+    file: str | None = None
+    target: str = ""
+    own_rows: int = 0
 
     def __post_init__(self) -> None:
         if self.fold not in FOLDS:
@@ -151,13 +160,22 @@ class Instance:
         """The bound τ, or τ₁, on the ℓ₁ norm of a plane."""
         return 10.0 if self.study == "score" else 100.0
 
+    @property
+    def has_data(self) -> bool:
+        """Whether its table is on this machine."""
+        return Path(self.file).is_file() if self.file else is_present(self.study, self.dataset)
+
+    def data(self) -> Dataset:
+        """The whole table."""
+        return read_own(self.file, self.target) if self.file else load(self.study, self.dataset)
+
     def rows(self) -> Rows:
-        """Which rows of `load(study, dataset)` play which part."""
-        return self._rows(load(self.study, self.dataset))
+        """Which rows of the table play which part."""
+        return self._rows(self.data())
 
     def split(self) -> Split:
         """The training and test rows, standardised as in the paper."""
-        data = load(self.study, self.dataset)
+        data = self.data()
         rows = self._rows(data)
         return _standardised(data, rows.train, rows.test, scaled_on=rows.inner)
 
@@ -165,7 +183,7 @@ class Instance:
         """A tree's training rows, split two to one for tuning, on the same scale as `split`."""
         if self.study == "score":
             raise ValueError("the score study has no validation rows")
-        data = load(self.study, self.dataset)
+        data = self.data()
         rows = self._rows(data)
         return _standardised(data, rows.inner, rows.validation, scaled_on=rows.inner)
 
@@ -195,6 +213,32 @@ def instances(study: str) -> list[Instance]:
     if study not in grids:
         raise ValueError(f"study must be 'score', 'tree' or 'pareto', not {study!r}")
     return list(grids[study]())
+
+
+def own_instances(
+    study: str,
+    file: str | os.PathLike[str],
+    target: str,
+    floors: Mapping[Any, float] | Sequence[Mapping[Any, float]],
+    depths: Sequence[int] = (2, 3, 4),
+) -> list[Instance]:
+    """The grid of a study on your own table: each depth, each setting of `floors`, each fold.
+
+    A setting of the floors maps the names of classes to precisions. The file is read as by
+    `hscop fit`, and a split of a tree may use every feature.
+    """
+    one_of("study", study, ("score", "tree", "pareto"))
+    if not isinstance(target, str) or not target:
+        raise ValueError(f"target must name the column that holds the classes; got {target!r}.")
+    path = str(Path(file).expanduser().resolve())
+    data = read_own(path, target)
+    settings = floors if isinstance(floors, list | tuple) and floors else [floors]
+    own: dict[str, Any] = {"file": path, "target": target, "own_rows": len(data.y) * 3 // 4}
+    deep = [None] if study == "score" else [whole("depth", depth) for depth in depths]
+    return [
+        Instance(study, OWN, fold, coded(setting, data), depth, **own)
+        for depth, setting, fold in product(deep, settings, FOLDS)
+    ]
 
 
 def small_instances(study: str) -> list[Instance]:

@@ -12,9 +12,9 @@ from typing import Any
 from hscop._files import write_atomically
 from hscop_book.studies.runs import METHODS, cell_of
 
-VERSION = 2
-VERSIONS = (1, 2)
-"""Those that can be read. Version 2 only adds keys, so a folder may hold both."""
+VERSION = 3
+VERSIONS = (1, 2, 3)
+"""Those that can be read. Each only adds keys, so a folder may hold them all."""
 
 Record = dict[str, Any]
 

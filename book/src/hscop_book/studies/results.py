@@ -19,7 +19,7 @@ from hscop_book.studies.table import ADDED, COLUMNS, FILE, Row, can_measure, rea
 __all__ = ["load_records", "load_results", "verify"]
 
 _TYPES = {
-    **dict.fromkeys(("floors", "id", "error"), "str"),
+    **dict.fromkeys(("floors", "id", "error", "block", "file"), "str"),
     **dict.fromkeys(("depth", "max_features", "max_rows"), "Int64"),
     **dict.fromkeys(("feasible", "floors_hold_on_test", "improved"), "boolean"),
 }
@@ -55,14 +55,14 @@ def verify(folder: str | os.PathLike[str], *, profile: str | None = None) -> int
     without an error. Raises `ValueError`, listing what is wrong.
     """
     path = _existing(folder)
-    records = Records(path).read()
-    faults = list(_differences(records, read_rows(path)))
+    records, folds = Records(path).read(), Folds()
+    faults = list(_differences(records, read_rows(path), folds))
     if profile is not None:
         faults += _gaps(records, profile)
     if faults:
         more = [f"and {len(faults) - 10} more"] if len(faults) > 10 else []
         raise ValueError("\n  ".join([f"{path} does not pass the check:", *faults[:10], *more]))
-    return sum(succeeded(record) and can_measure(record) for record in records.values())
+    return sum(succeeded(record) and can_measure(record, folds) for record in records.values())
 
 
 def _existing(folder: str | os.PathLike[str]) -> Path:
@@ -72,8 +72,8 @@ def _existing(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _differences(records: dict[str, Record], rows: list[Row]) -> Iterator[str]:
-    counts, folds = Counter(row["id"] for row in rows), Folds()
+def _differences(records: dict[str, Record], rows: list[Row], folds: Folds) -> Iterator[str]:
+    counts = Counter(row["id"] for row in rows)
     yield from (f"run {key} has {counts[key]} rows" for key in records if counts[key] != 1)
     for row in rows:
         if row["id"] not in records:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from filelock import FileLock
@@ -16,10 +17,10 @@ from tqdm import tqdm
 from hscop._checks import whole
 from hscop.errors import SolverError
 from hscop.solvers.dispatch import check_solver
-from hscop_book.studies.datasets import is_present, load
 from hscop_book.studies.executors import Jobs, Results, Work, locally, on_cluster
 from hscop_book.studies.fitting import failure, perform
 from hscop_book.studies.folds import Folds
+from hscop_book.studies.protocol import own_instances
 from hscop_book.studies.records import Record, Records, new_record, succeeded
 from hscop_book.studies.results import load_results
 from hscop_book.studies.runs import StudyRun, cell_of, plan
@@ -43,12 +44,25 @@ def run_study(
     seed: int = 0,
     progress: bool = False,
     replace: bool = False,
+    blocks: Sequence[str] = (),
+    file: str | os.PathLike[str] | None = None,
+    target: str = "",
+    floors: Any = None,
 ) -> pd.DataFrame:
     """Do what `hscop study` does, and return the rows of `results.csv` for the runs asked for.
 
     A run that fails raises nothing: its row has the status "failed" and an `error`.
     """
-    runs = plan(study, profile, datasets=datasets, methods=methods, solver=solver, seed=seed)
+    if file is None and (target or floors):
+        raise ValueError("target and floors describe your own table, so they need a file.")
+    own = None if file is None else own_instances(study, file, target, floors)
+    chosen: dict[str, Any] = {
+        "datasets": datasets,
+        "methods": methods,
+        "blocks": blocks,
+        "own": own,
+    }
+    runs = plan(study, profile, solver=solver, seed=seed, **chosen)
     return Study(runs, out, jobs=jobs, scheduler=scheduler, replace=replace).run(progress=progress)
 
 
@@ -79,12 +93,12 @@ class Study:
         self._check_solvers(installed=False)
         self._folds, self._records = Folds(), Records(self.folder)
         self._table = ResultsFile(self.folder, self._folds)
-        tables = dict.fromkeys((run.instance.study, run.instance.dataset) for run in runs)
-        self.missing = [table for table in tables if not is_present(*table)]
+        tables = {run.instance.dataset: run.instance for run in runs}
+        self.missing = {name: one for name, one in tables.items() if not one.has_data}
         self._about = {
             run: run.describe(self._folds[run.instance])
             for run in runs
-            if (run.instance.study, run.instance.dataset) not in self.missing
+            if run.instance.dataset not in self.missing
         }
 
     def pending(self) -> list[StudyRun]:
@@ -102,8 +116,8 @@ class Study:
 
     def check(self) -> None:
         """Raise, saying what to do, if a table or the solver is not here."""
-        for table in self.missing:
-            load(*table)
+        for instance in self.missing.values():
+            instance.data()
         if self.scheduler is None and self.pending():
             self._check_solvers(installed=True)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from itertools import groupby, product
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from hscop._checks import one_of, whole
 from hscop.settings import Settings
-from hscop_book.studies import published
+from hscop_book.studies import ladder, published
 from hscop_book.studies.folds import Fold
 from hscop_book.studies.profiles import APPENDIX_SECONDS, PROFILES, SAMPLE_DATASETS, Profile
 from hscop_book.studies.protocol import Instance, instances, small_instances
@@ -51,7 +51,10 @@ METHODS = {
 
 @dataclass(frozen=True)
 class StudyRun:
-    """With `appendix`, a method has the settings of Appendix A, which hold its time limits."""
+    """With `appendix`, a method has the settings of Appendix A, which hold its time limits.
+
+    A run of the ladder names its `block`.
+    """
 
     instance: Instance
     method: str
@@ -60,12 +63,15 @@ class StudyRun:
     solver: str
     seed: int
     appendix: bool = False
+    block: str | None = None
 
     def __str__(self) -> str:
         return f"{self.method} on {str(self.instance).removesuffix(' floors ')}"
 
     @property
     def engine(self) -> str | None:
+        if self.block:
+            return ladder.ENGINES[self.method]
         return METHODS[self.instance.study][self.method].engine
 
     @property
@@ -83,11 +89,13 @@ class StudyRun:
     @property
     def settings(self) -> Settings:
         """Those of one of the paper's methods or `auto`, but for the big-M that depends on data."""
-        if not (self.appendix and self.engine):
+        if not (self.block or (self.appendix and self.engine)):
             return Settings()
         instance = self.instance
-        rows = instance.max_rows or _tree_rows().get(instance.dataset, 0)
-        paper = Settings.paper(self.engine, depth=instance.depth, rows=rows)
+        rows = instance.max_rows or instance.own_rows or _tree_rows().get(instance.dataset, 0)
+        if self.block:
+            return ladder.settings_of(self.method, self.time_limit, instance.depth, rows)
+        paper = Settings.paper(str(self.engine), depth=instance.depth, rows=rows)
         names = "subproblem_seconds", "stall_seconds", "start_seconds"
         times: dict[str, Any] = {name: getattr(paper, name) for name in names}
         return replace(
@@ -129,6 +137,17 @@ class StudyRun:
         }
         if self.engine:
             about |= {"tau": self.tau, "margin": MARGIN}
+        about["block"] = self.block
+        if self.instance.file:
+            about["classes"] = self.instance.data().class_names
+        for name in (
+            "block",
+            "file",
+            "target",
+            "own_rows",
+        ):  # left out where unused, so that old ids stand
+            if not about[name]:
+                del about[name]
         text = json.dumps(about, sort_keys=True)
         return {"id": hashlib.sha256(text.encode()).hexdigest()[:16], **json.loads(text)}
 
@@ -137,20 +156,27 @@ def instance_of(about: dict[str, Any]) -> Instance:
     """The instance in what `StudyRun.describe` returned."""
     floors = {int(code): float(floor) for code, floor in about["floors"].items()}
     given = {name: about[name] for name in ("study", "dataset", "fold", "depth", "max_features")}
-    return Instance(floors=floors, max_rows=about.get("max_rows"), **given)
+    given |= {
+        name: about[name] for name in ("max_rows", "file", "target", "own_rows") if name in about
+    }
+    return Instance(floors=floors, **given)
 
 
 def cell_of(about: dict[str, Any]) -> tuple[Any, ...]:
     """What a run has in common with one that repeats it under other settings."""
-    instance = replace(instance_of(about), max_features=None, max_rows=None)
-    return instance, *(about[name] for name in ("method", "profile", "solver", "seed"))
+    size = about.get("max_rows") if "block" in about else None
+    instance = replace(instance_of(about), max_features=None, max_rows=size)
+    return instance, *(about.get(name) for name in ("method", "profile", "solver", "seed", "block"))
 
 
 def as_planned(about: dict[str, Any]) -> StudyRun | None:
     """A recorded run as it would be made today, if its profile and method are known."""
-    if about["profile"] not in PROFILES or about["method"] not in METHODS[about["study"]]:
+    instance, (_, method, profile, solver, seed, block) = instance_of(about), cell_of(about)
+    if block in ladder.BLOCKS and method in ladder.ENGINES:
+        return _in_block(instance, method, block, solver, seed)
+    if block or profile not in PROFILES or method not in METHODS[instance.study]:
         return None
-    return _planned(instance_of(about), *cell_of(about)[1:])
+    return _planned(instance, method, profile, solver, seed)
 
 
 def is_current(about: dict[str, Any]) -> bool:
@@ -167,18 +193,62 @@ def plan(
     methods: Sequence[str] = (),
     solver: str | None = None,
     seed: int = 0,
+    blocks: Sequence[str] = (),
+    own: list[Instance] | None = None,
 ) -> list[StudyRun]:
-    """The runs of a study, instance by instance. No table is read."""
+    """The runs of a study, instance by instance, on the paper's grid or else on your `own`."""
     known = METHODS[one_of("study", study, METHODS)]
     chosen = PROFILES[one_of("profile", profile, PROFILES)]
+    if whole("seed", seed, 0) + chosen.seeds > 2**32:
+        raise ValueError(f"seed must be at most {2**32 - chosen.seeds}; got {seed}.")
+    if own and (datasets or chosen.cut_down):
+        raise ValueError("Your own file goes with neither a data set nor the small profile.")
+    seed = int(seed)
+    if chosen.in_blocks:
+        return _ladder(study, blocks, datasets, methods, solver, seed, own)
+    if blocks:
+        raise ValueError(f"Only the ladder profile has blocks, and {profile} has none.")
     usual = [name for name in known if not (chosen.cut_down and name == "auto")]
     methods = _chosen(f"A method of the {study} study", methods, known) or usual
-    solver, seed = chosen.solver if solver is None else solver, whole("seed", seed, 0)
-    if seed + chosen.seeds > 2**32:
-        raise ValueError(f"seed must be at most {2**32 - chosen.seeds}; got {seed}.")
-    grid = product(range(seed, seed + chosen.seeds), _instances(study, datasets, chosen), methods)
+    solver = chosen.solver if solver is None else solver
+    wanted = _instances(study, datasets, chosen, own)
+    grid = product(range(seed, seed + chosen.seeds), wanted, methods)
     runs = (_planned(instance, name, profile, solver, each) for each, instance, name in grid)
     return list(dict.fromkeys(runs))  # a method without floors runs once for all ten
+
+
+def _ladder(
+    study: str,
+    blocks: Sequence[str],
+    datasets: Sequence[str],
+    methods: Sequence[str],
+    solver: str | None,
+    seed: int,
+    own: list[Instance] | None,
+) -> list[StudyRun]:
+    if study not in ladder.TABLES:
+        raise ValueError(f"The ladder profile has the score and tree studies, not {study!r}.")
+    datasets = _chosen("A data set of the ladder", datasets, ladder.TABLES[study])
+    methods = _chosen("A method of the ladder", methods, ladder.ENGINES)
+    runs = [
+        _in_block(instance, method, name, solver, seed)
+        for name in _chosen("A block", blocks, ladder.BLOCKS)
+        or (["sizes"] if own else ladder.BLOCKS)
+        for instance in ladder.BLOCKS[name].instances(study, own)
+        for method in ladder.BLOCKS[name].methods
+        if instance.dataset in (datasets or [instance.dataset]) and method in (methods or [method])
+    ]
+    if not runs:
+        raise ValueError(f"Those blocks of the ladder have no such run of the {study} study.")
+    return list(dict.fromkeys(runs))
+
+
+def _in_block(
+    instance: Instance, method: str, name: str, solver: str | None, seed: int
+) -> StudyRun:
+    block = ladder.BLOCKS[name]
+    solver = block.solver if solver is None else solver
+    return StudyRun(instance, method, "ladder", block.seconds, solver, seed, block=name)
 
 
 def _planned(instance: Instance, method: str, profile: str, solver: str, seed: int) -> StudyRun:
@@ -194,11 +264,13 @@ def _planned(instance: Instance, method: str, profile: str, solver: str, seed: i
     return StudyRun(instance, method, profile, limit, solver, seed, appendix)
 
 
-def _instances(study: str, datasets: Sequence[str], profile: Profile) -> list[Instance]:
-    grid = small_instances(study) if profile.cut_down else instances(study)
+def _instances(
+    study: str, datasets: Sequence[str], profile: Profile, own: list[Instance] | None
+) -> list[Instance]:
+    grid = own or (small_instances(study) if profile.cut_down else instances(study))
     known = dict.fromkeys(instance.dataset for instance in grid)
     wanted = _chosen(f"A data set of the {study} study", datasets, known)
-    wanted = wanted or list(SAMPLE_DATASETS[study] if profile.sample else known)
+    wanted = wanted or list(SAMPLE_DATASETS[study] if profile.sample and not own else known)
     grid = [instance for instance in grid if instance.dataset in wanted]
     if not profile.sample:
         return grid
@@ -207,7 +279,7 @@ def _instances(study: str, datasets: Sequence[str], profile: Profile) -> list[In
     return [instance for _, same in tables for instance in list(same)[:count]]
 
 
-def _chosen(what: str, names: Iterable[str], known: dict[str, Any]) -> list[str]:
+def _chosen(what: str, names: Iterable[str], known: Collection[str]) -> list[str]:
     return [one_of(what, name, known) for name in ([names] if isinstance(names, str) else names)]
 
 

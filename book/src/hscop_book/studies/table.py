@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from hscop._files import write_atomically
-from hscop_book.studies.datasets import is_present
 from hscop_book.studies.folds import Folds
 from hscop_book.studies.metrics import METRICS, measure
 from hscop_book.studies.records import VERSIONS, Record, succeeded
@@ -18,8 +17,8 @@ from hscop_book.studies.runs import instance_of
 
 FILE = "results.csv"
 CELL = ("study", "dataset", "depth", "fold", "floors", "method")
-ADDED = ("max_rows", "start_objective", "improved")
-"""The columns that a table of version 1 lacks."""
+ADDED = ("max_rows", "start_objective", "improved", "block", "file")
+"""The columns that a table of version 1 lacks. One of version 2 lacks the last two."""
 
 COLUMNS = (
     *CELL,
@@ -56,7 +55,7 @@ def row_of(record: Record, folds: Folds, earlier: Row | None = None) -> Row:
     values = record | record["run"] | {"floors": instance.floors_text}
     if not succeeded(record):
         values["feasible"] = False
-    elif can_measure(record):
+    elif can_measure(record, folds):
         try:
             values |= measure(record, folds[instance])
         except (ValueError, LookupError, TypeError) as error:
@@ -69,8 +68,15 @@ def row_of(record: Record, folds: Folds, earlier: Row | None = None) -> Row:
     return {name: _text(values.get(name)) for name in COLUMNS}
 
 
-def can_measure(record: Record) -> bool:
-    return is_present(record["run"]["study"], record["run"]["dataset"])
+def can_measure(record: Record, folds: Folds) -> bool:
+    """Whether its table is here. A reader's own file must also be as it was."""
+    instance = instance_of(record["run"])
+    if not (instance.file and instance.has_data):
+        return instance.has_data
+    try:
+        return folds[instance].digest == record["run"]["data"]
+    except ValueError:
+        return False
 
 
 class ResultsFile:
