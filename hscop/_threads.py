@@ -6,32 +6,34 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_lock, _limit, _solves = threading.Lock(), ExitStack(), 0
+_lock = threading.Lock()
+_limits: list[Any] = []  # one for each solve that is under way, the oldest first
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """The products here are small: BLAS threads would cost time and make runs differ.
 
-    BLAS has one count for the whole process, so the first of several overlapping solves lowers it
-    and the last restores it. OpenMP has a count for each thread.
+    BLAS has one count for the whole process, so the last of several overlapping solves restores
+    the count that the first one found. OpenMP has a count for each thread.
     """
-    global _solves
-    with _lock:
-        if not _solves:
-            _limit.enter_context(_libraries().select(user_api="blas").limit(limits=1))
-        _solves += 1
-    try:
-        with _libraries().select(user_api="openmp").limit(limits=1):
-            yield
-    finally:
+    # threadpoolctl lets only one thread change BLAS, until that thread leaves its last `with`.
+    # So both changes happen inside that of OpenMP, and the second leaves it under the lock.
+    with ExitStack() as openmp:
         with _lock:
-            _solves -= 1
-            if not _solves:
-                _limit.close()
+            openmp.enter_context(_libraries().select(user_api="openmp").limit(limits=1))
+            _limits.append(_libraries().select(user_api="blas").limit(limits=1))
+        try:
+            yield
+        finally:
+            with _lock, openmp:
+                limit = _limits.pop()
+                if not _limits:
+                    limit.restore_original_limits()
 
 
 @cache

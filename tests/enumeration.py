@@ -56,19 +56,22 @@ def _fold(function):
 
 
 class RandomProblem:
-    """Coefficients are small integers, and pieces are reused, so ties are everywhere."""
+    """Coefficients are small integers, and pieces are reused, so ties are everywhere.
 
-    def __init__(self, seed):
+    With `terms`, the objective has that many, in one variable.
+    """
+
+    def __init__(self, seed, terms=None):
         rng = np.random.default_rng(seed)
-        self.n = n = 1 + seed % 2
+        self.n = n = 1 if terms else 1 + seed % 2
 
         def piece():
             return tuple(int(a) for a in rng.choice([-2, -1, -1, 0, 1, 1, 2], n + 1))
 
-        stock = [piece() for _ in range(3)]
+        stock = [piece() for _ in range(terms or 3)]
 
         def step():
-            shared = tuple(a * int(rng.choice([-1, 1])) for a in stock[rng.integers(3)])
+            shared = tuple(a * int(rng.choice([-1, 1])) for a in stock[rng.integers(len(stock))])
             convex = [piece(), piece()] if rng.random() < 0.25 else [(0,) * (n + 1)]
             concave = [shared] + [piece()] * int(rng.random() < 0.3)
             return Step(convex, concave, bool(rng.random() < 0.3))
@@ -79,10 +82,11 @@ class RandomProblem:
                 linear, [(w, [step() for _ in range(1 + (rng.random() < 0.2))]) for w in weights]
             )
 
-        self.objective = row(piece() if rng.random() < 0.7 else (0,) * (n + 1), rng.integers(2, 5))
+        linear = piece() if rng.random() < 0.7 else (0,) * (n + 1)
+        self.objective = row(linear, terms or rng.integers(2, 5))
         self.constraints = [
-            row(piece() if rng.random() < 0.3 else (0,) * n + (int(rng.integers(-1, 2)),), terms)
-            for terms in rng.integers(1, 4, rng.integers(0, 3))
+            row(piece() if rng.random() < 0.3 else (0,) * n + (int(rng.integers(-1, 2)),), count)
+            for count in rng.integers(1, 4, rng.integers(0, 3))
         ]
         if rng.random() < 0.3:
             self.constraints.append(Row(piece(), []))

@@ -1,11 +1,12 @@
 """A caller's own band, subproblem solver and callback; and the caller's process."""
 
-import threading
+import os
+import subprocess
+import sys
 
 import highspy
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from hscop import Band, Problem, SolverError, Variable, heaviside
 
@@ -86,24 +87,33 @@ def test_a_callback_sees_the_history_and_can_stop_the_run(method):
     assert (stopped.history["objective"] < 0).sum() == 1
 
 
+OVERLAP = """
+import threading
+from threadpoolctl import threadpool_info
+from hscop import Problem, Variable, heaviside
+
+def solve(arrived, awaited):
+    problem = Problem(maximize=heaviside(Variable(lower=0, upper=2) - 1.5))
+    problem.solve("pip", callback=lambda _: [arrived.set(), awaited.wait(60)])
+
+def counts():
+    return sorted({p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"})
+
+first_in, second_in, first_out = (threading.Event() for _ in range(3))
+first = threading.Thread(target=solve, args=(first_in, second_in))
+second = threading.Thread(target=solve, args=(second_in, first_out))
+print(counts())
+first.start(), first_in.wait(60), second.start(), first.join()
+print(counts())
+first_out.set(), second.join()
+print(counts())
+"""
+
+
 def test_overlapping_solves_give_blas_its_threads_back():
-    first_in, second_in, first_out = (threading.Event() for _ in range(3))
-
-    def solve(arrived, awaited):
-        stairs().solve("pip", callback=lambda _: [arrived.set(), awaited.wait(60)])
-
-    def counts():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-    stairs().solve("pip", callback=lambda _: True)  # loads the libraries
-    with threadpool_limits(2, "blas"):
-        first = threading.Thread(target=solve, args=(first_in, second_in))
-        second = threading.Thread(target=solve, args=(second_in, first_out))
-        first.start()
-        first_in.wait(60)
-        second.start()
-        first.join()
-        during = counts()
-        first_out.set()
-        second.join()
-        assert (during, counts()) == ({1}, {2})
+    env = os.environ | dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "2")
+    printed = subprocess.check_output([sys.executable, "-c", OVERLAP], env=env, text=True)
+    before, during, after = printed.splitlines()
+    if before != "[2]":
+        pytest.skip("BLAS has only one core here")
+    assert (during, after) == ("[1]", "[2]")

@@ -10,26 +10,59 @@ from hscop import Problem, Variable, heaviside
 from hscop.solve import METHODS
 
 PROBLEMS = int(os.environ.get("HSCOP_RANDOM_PROBLEMS", "200"))
+QUICK = 40
+SEEDS = [s if s < QUICK else pytest.param(s, marks=pytest.mark.slow) for s in range(PROBLEMS)]
 
 
-@pytest.mark.parametrize("seed", range(PROBLEMS))
+def check(case, supremum, result, method):
+    """Nothing in the result is false, and it is no worse than a feasible start."""
+    objective, feasible = case.at(result.x, tolerance=1e-9)
+    assert result.objective == pytest.approx(float(objective), abs=1e-9), method
+    assert result.feasible == feasible, method
+    if supremum is not None:
+        assert result.status != "infeasible", method
+        assert result.bound >= supremum - 1e-6, method
+    if result.status == "optimal":
+        assert result.objective == pytest.approx(supremum, abs=2e-6), method
+    start = result.history.iloc[0]
+    assert start.residual or (feasible and result.objective >= start.objective), method
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_methods_agree_with_enumeration(seed):
     case = RandomProblem(seed)
     problem, supremum = case.build(), case.supremum()
     for method in METHODS:
         # Two binaries make PIP hold most terms fixed, even on problems this small.
         result = problem.solve(method, settings={"binaries": 2, "max_stalls": 2})
-        objective, feasible = case.at(result.x, tolerance=1e-9)
-        assert result.objective == pytest.approx(float(objective), abs=1e-9), method
-        assert result.feasible == feasible, method
-        if supremum is not None:
-            assert result.status != "infeasible", method
-            assert result.bound >= supremum - 1e-6, method
-        if result.status == "optimal":
-            assert result.objective == pytest.approx(supremum, abs=2e-6), method
+        check(case, supremum, result, method)
         if method in ("auto", "full-mip"):
             assert result.feasible == (supremum is not None), method
             assert supremum is None or result.objective == pytest.approx(supremum, abs=2e-4), method
+
+
+@pytest.mark.parametrize("heuristic", [True, False])
+@pytest.mark.parametrize("method", ["pip", "isa-pip", "idsa-pip"])
+def test_the_papers_band_improves_on_problems_with_many_terms(method, heuristic):
+    """From the worst feasible end or middle, most runs must gain, with either solver."""
+    gained, solved_by, bands = [], set(), []
+    for seed in range(8):
+        case = RandomProblem(seed, terms=50)
+        starts = [(value, x) for x in (-2, 0, 2) for value, ok in [case.at([x])] if ok]
+        supremum = case.supremum()
+        if not starts or min(starts)[0] > supremum - 1:
+            continue
+        value, x = min(starts)
+        settings = {"heuristic": heuristic, "epsilons": [1e-2, 1e-5], "max_stalls": 2}
+        result = case.build().solve(method, start=[x], settings=settings)
+        check(case, supremum, result, method)
+        gained.append(result.objective > value + 0.1)
+        solved_by |= set(result.history["solved_by"])
+        bands.append(result.history["band"].min())
+    assert len(gained) >= 4
+    assert np.mean(gained) > 0.7
+    assert ("heuristic" in solved_by) == heuristic
+    assert max(bands) < 1
 
 
 @pytest.mark.parametrize("method", ["pip", "isa-pip", "idsa-pip"])
