@@ -2,11 +2,17 @@ title: hscop
 author: the hscop contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, ".*", "**.ipynb_checkpoints"]
+exclude_patterns: [_build, ".*", "**.ipynb_checkpoints", book/src]
 
-# `hscop book` executes every notebook afresh and renders the copies that hold the outputs.
+# Name the public repository here, as https://github.com/OWNER/NAME. Every chapter then gets buttons
+# for Binder and Colab, and a downloaded notebook installs the package from that address.
+repository:
+  url: ""
+  branch: main
+
+# hscop_book.build.execution runs every notebook afresh. With "off", pages have no outputs.
 execute:
-  execute_notebooks: "off"
+  execute_notebooks: force
   stderr_output: warn  # a warning in a cell fails the build
 
 bibtex_bibfiles: [book/references.bib]
@@ -14,15 +20,14 @@ bibtex_bibfiles: [book/references.bib]
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, linkify, substitution]
 
-launch_buttons:
-  binderhub_url: ""
-  colab_url: ""
-
 sphinx:
+  recursive_update: true  # so that the theme also gets the settings above
   config:
     # Jupyter Book's list without sphinx_thebe, which needs the network.
     extensions:
+      - hscop_book.build.buttons
       - hscop_book.build.equations
+      - hscop_book.build.execution
       - jupyter_book
       - myst_nb
       - sphinx.ext.autodoc
@@ -38,6 +43,7 @@ sphinx:
       - sphinxcontrib.bibtex
       - sphinx-mathjax-offline
     bibtex_reference_style: author_year
+    html_copy_source: false  # the download buttons hold their files
     html_show_search_summary: false  # a page opened from disk may not fetch the others
     html_static_path: [book/_static]
     html_context: {default_mode: auto}

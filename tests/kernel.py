@@ -1,5 +1,6 @@
 """One kernel for many notebooks, since starting it and importing cost more than most cells."""
 
+import os
 from pathlib import Path
 
 from jupyter_client.kernelspec import KernelSpecManager
@@ -32,7 +33,7 @@ class Kernel:
 
     def __init__(self):
         self.manager = KernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-        self.manager.start_kernel()
+        self.manager.start_kernel(env=os.environ | {"MPLBACKEND": ""})
         self.client = self.manager.blocking_client()
         self.client.start_channels()
         self.client.wait_for_ready()

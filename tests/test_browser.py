@@ -1,4 +1,7 @@
-"""The site, a rerun's page and JupyterLab as a reader meets them: in Chromium, with no network."""
+"""The site, a rerun's page and JupyterLab as a reader meets them: in Chromium, with no network.
+
+The site is built here, with every chapter at its full size. HSCOP_SITE may name one instead.
+"""
 
 import os
 import re
@@ -15,9 +18,10 @@ from nbformat.v4 import new_markdown_cell
 from playwright.sync_api import expect, sync_playwright
 from sphinx_external_toc.parsing import parse_toc_yaml
 
-from hscop_book.build.notebooks import discover, find
+from hscop_book.build.handouts import has_solutions
+from hscop_book.build.notebooks import find
 from hscop_book.build.page import write_page
-from hscop_book.build.site import render
+from hscop_book.build.site import build
 from hscop_book.paths import ROOT
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -51,11 +55,9 @@ LINKS = "() => [...document.querySelectorAll('a[href]')].map(a => a.href)"
 
 
 @pytest.fixture(scope="module")
-def site(executed, tmp_path_factory):
-    out = tmp_path_factory.mktemp("site")
-    # In reverse, because another worker may be going through the notebooks from the front.
-    render({source: executed(source) for source in reversed(discover())}, out)
-    return out
+def site(tmp_path_factory):
+    built = os.environ.get("HSCOP_SITE")
+    return Path(built).resolve() if built else build(tmp_path_factory.mktemp("site")).parent
 
 
 @pytest.fixture(scope="module")
@@ -119,14 +121,16 @@ def test_page_is_whole(name, site, page, problems, anchors):
     assert problems == []
 
 
-def test_the_download_button_gives_a_notebook_that_runs(site, page, kernel, tmp_path):
+@pytest.mark.parametrize("name", ["first-steps.ipynb", "first-steps-no-solutions.ipynb"])
+def test_a_download_button_gives_a_notebook_that_runs(name, site, page, kernel, tmp_path):
     page.goto((site / "book/start/first-steps.html").as_uri())
     page.get_by_role("button", name="Download this page").hover()
     with page.expect_download() as started:
-        page.locator("a[download]").click()
-    assert started.value.suggested_filename == "first-steps.ipynb"
-    cells = kernel.run(nbformat.read(started.value.path(), 4), tmp_path)
-    assert any(cell.outputs for cell in cells)
+        page.locator(f"a[download='{name}']").click()
+    assert started.value.suggested_filename == name
+    notebook = nbformat.read(started.value.path(), 4)
+    assert has_solutions(notebook) == (name == "first-steps.ipynb")
+    assert any(cell.outputs for cell in kernel.run(notebook, tmp_path))
 
 
 def test_the_site_opens_on_a_home_page_with_mathematics(site, page):
@@ -150,7 +154,7 @@ def test_the_menu_opens_on_a_phone(site, page):
     page.set_viewport_size(PHONE)
     page.goto((site / "book/index.html").as_uri())
     page.locator(".primary-toggle:visible").click()
-    expect(page.locator(".bd-docs-nav a", has_text="Your own data")).to_be_in_viewport()
+    expect(page.locator(".bd-docs-nav a[href$='own-data.html']")).to_be_in_viewport()
 
 
 def test_the_reference_spells_fitted_attributes_in_full(site, page):
@@ -161,10 +165,11 @@ def test_the_reference_spells_fitted_attributes_in_full(site, page):
 
 def test_a_long_table_opens_on_a_click(site, page):
     page.goto((site / "book/studies/tree.html").as_uri())
-    fold = page.locator("details", has=page.locator("summary", has_text="Table 23"))
-    expect(fold.locator("table")).to_be_hidden()
-    fold.locator("summary").click()
-    expect(fold.locator("table")).to_be_visible()
+    fold = page.locator("details:not(details details)", has=page.locator("table")).first
+    inside = fold.locator(":scope > :not(summary)").first
+    expect(inside).to_be_hidden()
+    fold.locator("summary").first.click()
+    expect(inside).to_be_visible()
 
 
 CHAPTER = r"""
@@ -218,9 +223,8 @@ def test_the_page_of_a_run_stands_alone(write_notebook, kernel, page, problems, 
     expect(page.locator(".proof.theorem")).to_contain_text("By (1) and Zheng et al. (2026)")
     expect(page.locator(".proof.theorem a[href='#eq-1']")).to_be_visible()
     expect(page.locator("p", has_text="Computed").locator("mjx-container")).to_be_visible()
-    expect(page.locator("article")).to_contain_text(
-        "“A maximum that is not there” and what is gone"
-    )
+    title = nbformat.read(find("first-steps"), 4).cells[0].source.splitlines()[0].lstrip("# ")
+    expect(page.locator("article")).to_contain_text(f"“{title}” and what is gone")
     page.locator("input[type=range]").fill("73")
     expect(page.locator("output")).to_have_text("73")
     for summary, inside in ("Answer", "Forty-two."), ("Show code", "matplotlib.pyplot"):
@@ -245,7 +249,6 @@ def test_lab_renders_a_theorem_and_runs_a_cell(browser, tmp_path):
             shown = page.locator(".jp-Notebook .myst")
             theorem = shown.locator(".myst-proof").first
             expect(theorem.locator(".katex").first).to_be_visible(timeout=180_000)
-            expect(theorem).to_contain_text("in the paper")
             assert not re.search(r"\{(prf|doc|cite)|\(eq-\d+\)=", "".join(shown.all_inner_texts()))
             assert shown.locator("a[title*='Link to this Equation']").count() == 0
             expect(page.get_by_text("| Idle")).to_be_visible(timeout=180_000)

@@ -1,11 +1,13 @@
-"""The wheel works in a clean environment, from a folder that is not the checkout."""
+"""A wheel and a git URL install into a clean environment, and work outside the checkout."""
 
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import venv
+import zipfile
 
 import nbformat
 import pytest
@@ -31,9 +33,11 @@ class Installation:
         venv.create(self.env, symlinks=os.name != "nt")
         self.scripts = self.env / ("Scripts" if os.name == "nt" else "bin")
 
-    def install(self, extras=""):
-        pip = [sys.executable, "-m", "pip", "--python", self.env, "install", "-q", "--no-compile"]
-        subprocess.run([*pip, f"{self.wheel}{extras}"], check=True)
+    def pip(self, *arguments):
+        subprocess.run([sys.executable, "-m", "pip", "--python", self.env, *arguments], check=True)
+
+    def install(self, requirement):
+        self.pip("install", "--quiet", "--no-compile", requirement)
 
     def hscop(self, *arguments):
         dropped = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"  # or each call compiles every library
@@ -52,7 +56,7 @@ class Installation:
 @pytest.fixture(scope="module")
 def installation(tmp_path_factory):
     installation = Installation(tmp_path_factory.mktemp("installation"))
-    installation.install()
+    installation.install(installation.wheel)
     return installation
 
 
@@ -62,19 +66,35 @@ def test_the_book_and_the_data_are_installed(installation):
     assert {path.relative_to(ROOT).as_posix() for path in sources} <= set(installation.bundled())
 
 
+def test_the_wheel_holds_two_packages_and_their_code_once(installation):
+    with zipfile.ZipFile(installation.wheel) as wheel:
+        names = [name for name in wheel.namelist() if ".dist-info/" not in name]
+    assert {name.split("/")[0] for name in names} == {"hscop", "hscop_book"}
+    bundled = set(installation.bundled())
+    assert {name.split("/")[0] for name in bundled} == {"book", "data", "_config.yml", "_toc.yml"}
+    assert [name for name in bundled if name.startswith("book/src/")] == []
+    for folder in ROOT / "hscop", ROOT / "book/src/hscop_book":
+        code = [*folder.rglob("*.py"), folder / "py.typed"]
+        assert {path.relative_to(folder.parent).as_posix() for path in code} <= set(names)
+
+
 def test_data_list(installation):
     done = installation.hscop("data", "list")
     assert done.returncode == 0, done.stderr
     assert done.stdout.count(" bundled ") == 10
 
 
-def test_fit_and_predict(installation):
+def check_fit_and_predict(installation):
     write(installation.work, workbook(data=[HEADER, *ROWS]), "table.xlsx")
     options = "--target", "kind", "--min-precision", "0.9", "--out", "model.json"
     done = installation.hscop("fit", "table.xlsx", *options)
     assert done.returncode == 0, done.stderr
     done = installation.hscop("predict", "model.json", "table.xlsx")
     assert [row[-1] for row in csv.reader(done.stdout.splitlines())] == ["prediction", *LABELS]
+
+
+def test_fit_and_predict(installation):
+    check_fit_and_predict(installation)
 
 
 def test_study(installation):
@@ -100,8 +120,8 @@ def test_a_missing_extra_is_named(command, extra, installation):
 
 
 def test_a_notebook_runs_on_the_readers_file(installation):
-    """This adds an extra to the installation, so it comes last."""
-    installation.install("[book]")
+    """This adds an extra to the installation, so it comes after the tests above."""
+    installation.install(f"{installation.wheel}[book]")
     before = installation.bundled()
     rows = [[*row[:-1], f"<b>${row[-1]}^$"] for row in ROWS * 2]
     write(installation.work, text([HEADER, *rows], separator=";"), "my table.csv")
@@ -114,3 +134,22 @@ def test_a_notebook_runs_on_the_readers_file(installation):
     assert "&lt;b&gt;$thé^$" in shown
     assert "image/png" in shown
     assert installation.bundled() == before
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
+def test_a_git_url_fits_a_model_and_runs_a_chapter(installation, tmp_path):
+    """The repository is a new one with the checkout's files, so uncommitted changes count."""
+    listing = "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"
+    for name in subprocess.check_output(listing, cwd=ROOT, text=True).split("\0"):
+        if (ROOT / name).is_file():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, tmp_path / name)
+    git = "git", "-c", "user.name=test", "-c", "user.email=test@example.org"
+    for command in "init --quiet", "add --all", "commit --quiet --no-gpg-sign --message Copy":
+        subprocess.run([*git, *command.split()], cwd=tmp_path, check=True)
+    installation.pip("uninstall", "--quiet", "--yes", "hscop")
+    installation.install(f"hscop[book] @ git+{tmp_path.as_uri()}")
+    check_fit_and_predict(installation)
+    done = installation.hscop("run", "first-steps")
+    assert done.returncode == 0, done.stderr
+    assert "data:image/png" in (installation.work / "first-steps.executed.html").read_text("utf-8")

@@ -20,6 +20,7 @@ COMMANDS = (book, data, study, fit, predict)
 # extra -> the modules it provides
 _EXTRAS = {
     "book": (
+        "IPython",
         "bs4",
         "ipykernel",
         "jupyter_book",

@@ -19,13 +19,14 @@ def with_predictions(cells: pd.DataFrame, predicted: Iterable[Any]) -> str:
     """The table as it was typed, and the classes in a last column with a name of its own."""
     taken = set(map(fold, cells.columns))
     names = ("prediction" if n == 1 else f"prediction_{n}" for n in count(1))
-    lines = [_line([*cells.columns, next(name for name in names if name not in taken)])]
+    lines = [csv_line([*cells.columns, next(name for name in names if name not in taken)])]
     for row, label in zip(cells.to_numpy(), predicted, strict=True):
-        lines.append(_line([*row, str(label)]))
+        lines.append(csv_line([*row, str(label)]))
     return "".join(lines)
 
 
-def _line(cells: list[Any]) -> str:
+def csv_line(cells: list[Any]) -> str:
+    """One row, with its line break."""
     return ",".join(map(_field, cells)) + "\n"
 
 

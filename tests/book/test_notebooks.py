@@ -44,3 +44,24 @@ def test_a_failing_cell_is_reported_and_saved(code, error, write_notebook, tmp_p
     with pytest.raises(error, match=r"demo failed in cell \[2\]"):
         execute(write_notebook("a = 1", code), tmp_path / "out.ipynb")
     assert nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].output_type == "error"
+
+
+def test_a_run_keeps_its_figures_and_notes_its_parameters(write_notebook, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    code = "import matplotlib.pyplot as plt; plt.plot(range(a));"
+    source, out = write_notebook("%time pass\na = 1\nfloors = {}", code), tmp_path / "out.ipynb"
+    execute(source, out, {"a": "3", "floors": "{0: 0.8, van: 0.9}"})
+    executed = nbformat.read(out, 4)
+    assert "image/png" in executed.cells[-1].outputs[-1].data
+    noted = executed.metadata.papermill
+    assert noted.parameters == {"a": 3, "floors": {"0": 0.8, "van": 0.9}}
+    assert (noted.input_path, noted.output_path) == (str(source), str(out))
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"[]", b"{}", b"a,b\n1,2", b"\xff\xfe", b'{"nbformat": 4}']
+)
+def test_a_file_that_is_no_notebook_is_named(content, tmp_path):
+    (tmp_path / "odd.ipynb").write_bytes(content)
+    with pytest.raises(ValueError, match=r"odd\.ipynb is not a Jupyter notebook"):
+        execute(tmp_path / "odd.ipynb", tmp_path / "out.ipynb")

@@ -54,3 +54,17 @@ def test_the_latest_injection_wins(write_notebook):
     names = {}
     exec("\n".join(cell.source for cell in notebook.cells), names)
     assert names["used"] == 2
+    assert notebook.metadata.papermill.parameters == {"seed": 2}
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["%matplotlib inline\nseed = 0", "!echo hi\nseed = 0\n%env A=1", "%%time\nseed = 0  # 5%"],
+)
+def test_a_parameters_cell_may_hold_magics_and_shell_lines(cell, write_notebook):
+    assert defaults(nbformat.read(write_notebook(cell, ""), 4)) == {"seed": 0}
+
+
+def test_a_parameters_cell_that_is_not_python_is_named(write_notebook):
+    with pytest.raises(ValueError, match="the parameters cell is not valid Python"):
+        defaults(nbformat.read(write_notebook("seed = = 0", ""), 4))

@@ -62,3 +62,13 @@ def test_lab_keeps_the_readers_edits_and_restores_what_is_deleted(chapter, tmp_p
     assert standalone(folder / "two/there.ipynb", book).cells[0].source.startswith("# There")
     with pytest.raises(ValueError, match="inside the book itself"):
         copy_notebooks(book / "one", book)
+
+
+@pytest.mark.parametrize("solutions", [True, False])
+def test_lab_can_leave_out_the_solutions(solutions, chapter, tmp_path):
+    source = chapter("# Here")
+    notebook = nbformat.read(source, 4)
+    notebook.cells.append(new_markdown_cell("A proof", metadata={"tags": ["solution"]}))
+    nbformat.write(notebook, source)
+    copy_notebooks(tmp_path / "mine", source.parents[1], solutions=solutions)
+    assert ("A proof" in (tmp_path / "mine/one/here.ipynb").read_text("utf-8")) == solutions

@@ -34,6 +34,7 @@ def test_a_refused_value_is_one_line_and_replaces_nothing(write_notebook, tmp_pa
     assert not out.with_suffix(".html").exists()
 
 
+@pytest.mark.slow
 def test_the_page_of_a_failed_run_shows_its_error(write_notebook, tmp_path):
     source, out = write_notebook("a = 0", "1 / a"), tmp_path / "out.ipynb"
     earlier = (
@@ -44,6 +45,7 @@ def test_the_page_of_a_failed_run_shows_its_error(write_notebook, tmp_path):
     assert "division by zero" in out.with_suffix(".html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_page_never_replaces_the_users_file(write_notebook, tmp_path, capsys):
     source, mine = write_notebook("a = 1", "a"), tmp_path / "table.html"
     mine.write_text("<table>")
@@ -52,6 +54,7 @@ def test_a_page_never_replaces_the_users_file(write_notebook, tmp_path, capsys):
     assert mine.read_text() == "<table>"
 
 
+@pytest.mark.slow
 def test_a_failure_to_render_keeps_the_notebook(write_notebook, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("hscop_book.build.site._JUPYTER_BOOK", "raise SystemExit('broken')")
     out = tmp_path / "out.ipynb"
@@ -77,6 +80,7 @@ def test_a_bad_option_is_refused_at_once(arguments, reason, tmp_path, monkeypatc
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_stops_a_run(write_notebook, tmp_path):
     source = write_notebook("a = 1", "import time; open('started', 'w').close(); time.sleep(300)")

@@ -1,6 +1,8 @@
 """Keep a chapter's main results as data inside the executed notebook, and read them back.
 
-`record` adds an output that shows nothing. Its metadata holds `{"hscop": {"results": {...}}}`.
+`record` adds an output that shows nothing. Its metadata holds `{"hscop": {"results": [...]}}`, with
+an entry for each value: its `name`, the `value`, and its `key` if it is one of several. A list
+keeps the chapter's order, whereas the keys of a dict are sorted when a notebook is saved.
 """
 
 import math
@@ -28,15 +30,16 @@ def record(**results: Any) -> None:
     >>> record(profit=41.5, feasible=True)
     >>> record(accuracy={"full-mip": 0.81, "idsa-pip": 0.86})
     """
-    plain: Results = {}
+    entries = []
     for name, result in results.items():
         if hasattr(result, "items"):
-            plain[name] = {str(key): _plain(name, value) for key, value in result.items()}
+            for key, value in result.items():
+                entries.append({"name": name, "key": str(key), "value": _plain(name, value)})
         else:
-            plain[name] = _plain(name, result)
+            entries.append({"name": name, "value": _plain(name, result)})
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell is not None:
-        shell.display_pub.publish({"text/plain": ""}, metadata={"hscop": {"results": plain}})
+        shell.display_pub.publish({"text/plain": ""}, metadata={"hscop": {"results": entries}})
 
 
 def recorded(path: str | os.PathLike[str]) -> Results:
@@ -50,16 +53,24 @@ def results_in(notebook: Mapping[str, Any]) -> Results:
     """The results among the outputs of a notebook."""
     results: Results = {}
     for cell in notebook["cells"]:
-        for output in filter(is_record, cell.get("outputs", [])):
-            for name, value in output["metadata"]["hscop"]["results"].items():
-                earlier = results.get(name)
-                if isinstance(value, dict):
-                    value = {**earlier, **value} if isinstance(earlier, dict) else dict(value)
+        for output in filter(_is_record, cell.get("outputs", [])):
+            for entry in output["metadata"]["hscop"]["results"]:
+                name, value = entry["name"], entry["value"]
+                if "key" in entry:
+                    earlier = results.get(name)
+                    value = {**(earlier if isinstance(earlier, dict) else {}), entry["key"]: value}
                 results[name] = value
     return results
 
 
-def is_record(output: Mapping[str, Any]) -> bool:
+def drop_records(notebook: Mapping[str, Any]) -> None:
+    """Remove the outputs that `record` made, which a page would show as empty boxes."""
+    for cell in notebook["cells"]:
+        if "outputs" in cell:
+            cell["outputs"] = [output for output in cell["outputs"] if not _is_record(output)]
+
+
+def _is_record(output: Mapping[str, Any]) -> bool:
     """Whether `record` made this output of a cell."""
     return "results" in output.get("metadata", {}).get("hscop", {})
 

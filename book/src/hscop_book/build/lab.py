@@ -8,12 +8,13 @@ import nbformat
 from jupyterlab.labapp import LabApp
 
 from hscop._files import write_atomically
+from hscop_book.build.handouts import handout
 from hscop_book.build.notebooks import discover
-from hscop_book.build.standalone import NO_NUMBERING, standalone
+from hscop_book.build.standalone import NO_NUMBERING
 from hscop_book.paths import BOOK
 
 
-def copy_notebooks(folder: Path, book: Path = BOOK) -> list[Path]:
+def copy_notebooks(folder: Path, book: Path = BOOK, *, solutions: bool = True) -> list[Path]:
     """Copy the notebooks that `folder` lacks. Returns those that it had, which are not touched."""
     if folder.resolve().is_relative_to(book.resolve()):
         raise ValueError(f"{folder} is inside the book itself; choose another folder with --dir")
@@ -25,7 +26,7 @@ def copy_notebooks(folder: Path, book: Path = BOOK) -> list[Path]:
         if os.path.lexists(copy):
             kept.append(copy)
         else:
-            notebook = standalone(source, book, linked=True)
+            notebook = handout(source, book, solutions=solutions, linked=True)
             notebook.cells[0].source = NO_NUMBERING + notebook.cells[0].source  # the title's cell
             copy.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(copy, nbformat.writes(notebook).encode())

@@ -1,6 +1,7 @@
 """Find the book's notebooks and execute one."""
 
 import logging
+import os
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,6 +31,11 @@ class _ThisInterpreter(AsyncKernelManager):
         if self.has_trait("transport_encryption"):  # recent kernels warn when it is off
             self.transport_encryption = "auto"
 
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        # With any other back end in the user's environment, no figure would reach the notebook.
+        environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+        await super().start_kernel(**options | {"env": environment})
+
 
 def discover(book: Path = BOOK) -> list[Path]:
     """Every notebook of the book."""
@@ -50,6 +56,14 @@ def find(name: str, book: Path = BOOK) -> Path:
     return known[stem]
 
 
+def read(path: Path) -> NotebookNode:
+    """The notebook in a file, or a `ValueError` that says why it holds none."""
+    try:
+        return nbformat.read(path, as_version=4)
+    except (ValueError, AttributeError, nbformat.ValidationError) as error:
+        raise ValueError(f"{path} is not a Jupyter notebook: {error}") from None
+
+
 def execute(
     source: Path,
     out: Path,
@@ -68,7 +82,7 @@ def execute(
         raise ValueError(f"{out} is a source notebook; choose another file with --out")
     if out.suffix != ".ipynb":
         raise ValueError(f"the output file must end in .ipynb, unlike {out}")
-    notebook = nbformat.read(source, as_version=4)
+    notebook = read(source)
     inject(notebook, parameters or {})
     out.parent.mkdir(parents=True, exist_ok=True)
     check_output(out)
@@ -76,7 +90,11 @@ def execute(
         draft = Path(folder, "draft.ipynb")
         failure = _run(notebook, source.stem, draft, cwd or Path.cwd(), progress)
         if not isinstance(failure, ParameterError):
-            write_atomically(out, draft.read_bytes())
+            executed = read(draft)
+            executed.metadata.papermill.update(
+                input_path=str(source), output_path=str(out), version=papermill.__version__
+            )
+            write_atomically(out, nbformat.writes(executed).encode())
     if failure:
         raise failure
 

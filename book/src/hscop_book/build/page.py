@@ -17,12 +17,13 @@ from bs4 import BeautifulSoup, Tag
 from nbformat import NotebookNode
 
 from hscop._files import write_atomically
-from hscop_book.build.site import copy_file, data_url, run_sphinx
+from hscop_book.build.single_file import data_url, is_written_by, opening
+from hscop_book.build.site import jupyter_book
 from hscop_book.build.standalone import standalone
 from hscop_book.paths import ROOT
-from hscop_book.recording import is_record
+from hscop_book.recording import drop_records
 
-_MARK = '<!doctype html>\n<meta charset="utf-8">\n<meta name="generator" content="hscop run">\n'
+_COMMAND = "hscop run"
 _FRAME = """\
 <html lang="en">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -37,7 +38,14 @@ document.documentElement.dataset.theme =
 </body>
 </html>
 """
-_NOT_NEEDED = ("sphinx.ext.", "sphinxcontrib.bibtex", "sphinx-mathjax-offline", "sphinx_comments")
+_NOT_NEEDED = (
+    "hscop_book.build.buttons",
+    "hscop_book.build.execution",
+    "sphinx-mathjax-offline",
+    "sphinx.ext.",
+    "sphinx_comments",
+    "sphinxcontrib.bibtex",
+)
 _IMPORT = re.compile(r'@import ?"([^"]+)";')
 _ICONS = re.compile(r"url\(([^()]*fa-solid-900\.woff2)\)")
 
@@ -47,14 +55,14 @@ def write_page(executed: Path, out: Path, folder: Path, root: Path = ROOT) -> No
 
     Raises `FileExistsError` if `out` is anything but an earlier page.
     """
-    if out.exists() and not _is_a_page(out):
+    if out.exists() and not is_written_by(_COMMAND, out):
         raise FileExistsError(f"{out} was not written by hscop run, and is left as it is")
     notebook = standalone(executed, root / "book")
     _prepare(notebook)
     with tempfile.TemporaryDirectory(prefix="hscop-") as name:
         stage = Path(name).resolve()
         _stage(notebook, stage, root)
-        built = run_sphinx(stage, root, strict=False)
+        built = jupyter_book(stage, stage, strict=False)
         soup = BeautifulSoup((built / "page.html").read_bytes(), "html.parser")
         article = soup.select("article.bd-article")[0]
         _embed_pictures(article, built, folder, Path.cwd())
@@ -62,21 +70,13 @@ def write_page(executed: Path, out: Path, folder: Path, root: Path = ROOT) -> No
         head = [*_styles(soup, built), *_scripts(soup, built)]
     heading = article.h1.get_text() if article.h1 else executed.stem
     page = _FRAME.format(title=escape(heading), head="\n".join(head), article=article)
-    write_atomically(out, (_MARK + page).encode())
-
-
-def _is_a_page(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(len(_MARK)) == _MARK.encode()
+    write_atomically(out, (opening(_COMMAND) + page).encode())
 
 
 def _prepare(notebook: NotebookNode) -> None:
     notebook.metadata.get("mystnb", {}).pop("execution_mode", None)  # it has been executed
+    drop_records(notebook)
     for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if not is_record(output)]
         if any(output.output_type == "error" for output in cell.get("outputs", [])):
             cell.metadata.tags = []  # an error is never folded away
         for name, forms in cell.pop("attachments", {}).items():
@@ -88,14 +88,13 @@ def _stage(notebook: NotebookNode, stage: Path, root: Path) -> None:
     """Make `stage` a book of one page."""
     config = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
     del config["bibtex_bibfiles"]
-    config["execute"]["stderr_output"] = "show"
+    config["execute"] = {"execute_notebooks": "off", "stderr_output": "show"}
     sphinx = config["sphinx"]["config"]
     sphinx["extensions"] = [e for e in sphinx["extensions"] if not e.startswith(_NOT_NEEDED)]
+    sphinx["html_static_path"] = [str(root.resolve() / "book/_static")]
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
     (stage / "_toc.yml").write_text("format: jb-book\nroot: page\n", encoding="utf-8")
     nbformat.write(notebook, stage / "page.ipynb")
-    for source in (root / "book/_static").iterdir():
-        copy_file(source, stage / "book/_static" / source.name)
 
 
 def _embed_pictures(article: Tag, *folders: Path) -> None:

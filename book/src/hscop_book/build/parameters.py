@@ -1,9 +1,12 @@
 """Read a notebook's parameters, and set them from values typed on a command line."""
 
 import ast
+import json
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 
+from IPython.core.inputtransformer2 import TransformerManager
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
@@ -14,7 +17,7 @@ def defaults(notebook: NotebookNode) -> dict[str, object]:
     """The names that the `parameters` cell assigns. A default that is no literal reads as None."""
     position = _position(notebook)
     found: dict[str, object] = {}
-    for line in [] if position is None else ast.parse(notebook.cells[position].source).body:
+    for line in [] if position is None else _statements(notebook.cells[position].source):
         match line:
             case (
                 ast.Assign(targets=[ast.Name(id=name)], value=value)
@@ -26,25 +29,38 @@ def defaults(notebook: NotebookNode) -> dict[str, object]:
     return found
 
 
-def inject(notebook: NotebookNode, parameters: Mapping[str, object]) -> None:
-    """Add a cell that overrides the defaults. A string is read by `parse`.
-
-    papermill's own injection accepts unknown names and turns a dict's int keys into strings.
-    """
-    known, position = defaults(notebook), _position(notebook)
-    lines = ["# Parameters of this run"]
+def resolve(notebook: NotebookNode, parameters: Mapping[str, object]) -> dict[str, object]:
+    """The values that `parameters` stand for. A string is read by `parse`."""
+    known = defaults(notebook) if parameters else {}
+    values = {}
     for name, value in parameters.items():
         if name not in known:
             choices = ", ".join(known) or "none"
             raise ValueError(f"unknown parameter {name!r}; this notebook has: {choices}")
-        lines.append(
-            f"{name} = {parse(name, value, known[name]) if isinstance(value, str) else value!r}"
-        )
-    if parameters and position is not None:
+        values[name] = parse(name, value, known[name]) if isinstance(value, str) else value
+    return values
+
+
+def inject(notebook: NotebookNode, parameters: Mapping[str, object]) -> None:
+    """Add a cell that overrides the defaults, and note the values where papermill notes them.
+
+    papermill's own injection accepts unknown names and turns a dict's int keys into strings.
+    """
+    values, position = resolve(notebook, parameters), _position(notebook)
+    noted = notebook.metadata.get("papermill", {})
+    as_json = json.loads(json.dumps(values, default=repr))
+    notebook.metadata.papermill = {
+        **noted,
+        "parameters": {**noted.get("parameters", {}), **as_json},
+    }
+    if values and position is not None:
         # A notebook that was itself written by `hscop run` keeps its earlier settings.
         while _has_tag(notebook.cells[position + 1 : position + 2], "injected-parameters"):
             position += 1
+        lines = ["# Parameters", *(f"{name} = {value!r}" for name, value in values.items())]
         cell = new_code_cell("\n".join(lines), metadata={"tags": ["injected-parameters"]})
+        if notebook.nbformat_minor < 5:  # cells have had ids since 4.5
+            del cell["id"]
         notebook.cells.insert(position + 1, cell)
 
 
@@ -74,6 +90,15 @@ def parse(name: str, text: str, default: object) -> object:
         kind = "true or false" if isinstance(default, bool) else "a number"
         raise ValueError(f"the parameter {name!r} must be {kind}, not {text!r}")
     return value
+
+
+def _statements(source: str) -> list[ast.stmt]:
+    """The statements of a cell, which may hold magics and shell lines."""
+    source = re.sub(r"\A\s*%%.*", "", source)  # a cell magic, such as %%time, runs the rest
+    try:
+        return ast.parse(TransformerManager().transform_cell(source)).body
+    except SyntaxError as error:
+        raise ValueError(f"the parameters cell is not valid Python: {error}") from None
 
 
 def _literal(node: ast.expr | None, text: str) -> object:

@@ -73,7 +73,9 @@ def standalone(source: Path, book: Path, *, linked: bool = False) -> NotebookNod
         holder[key] = _ROLE.sub(role, _LINK.sub(link, holder[key].removeprefix(NO_NUMBERING)))
     if borrowed:
         parts = ["## Equations from other chapters", *(equations[name] for name in borrowed)]
-        notebook.cells.append(nbformat.v4.new_markdown_cell("\n\n".join(parts)))
+        notebook.cells.append(
+            nbformat.v4.new_markdown_cell("\n\n".join(parts), id=f"from-{borrowed[0]}")
+        )
     return notebook
 
 
