@@ -42,6 +42,7 @@ parts:
       - file: book/reference/command-line
       - file: book/reference/files
       - file: book/reference/studies
+      - file: book/reference/ladder
       - file: book/reference/theory-tools
       - file: book/reference/book-tools
       - file: book/reference/glossary

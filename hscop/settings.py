@@ -187,13 +187,32 @@ class Settings:
 
     @classmethod
     def mip_only(cls, method: str = "idsa-pip", time_limit: float | None = None) -> Settings:
-        """What `settings="mip-only"` stands for: one of the paper's methods on HiGHS alone."""
+        """What `settings="mip-only"` stands for: one of the paper's methods on HiGHS alone.
+
+        It departs from the paper in a narrow band of 80 terms, and gives a round a quarter of
+        `time_limit`. ε ends at 10⁻³, which lets HiGHS keep its usual tolerance. These values won
+        the tuning that the protocol of the ladder describes.
+        """
         if method == "auto":
             raise ValueError(
                 'settings="mip-only" is for the paper\'s methods, and "auto" is a heuristic of '
                 'ours. Choose a method, such as "idsa-pip".'
             )
-        return cls(heuristic=False, binaries=40)
+        highs = {
+            "mip_feasibility_tolerance": 1e-6,
+            "mip_heuristic_run_feasibility_jump": True,
+            "mip_heuristic_effort": 0.5,
+        }
+        in_rounds = method not in ("full-mip", "idsa")
+        return cls(
+            epsilon=1e-3,
+            epsilons=(1e-2, 1e-3),
+            heuristic=False,
+            binaries=80,
+            subproblem_seconds=time_limit / 4 if time_limit and in_rounds else None,
+            node_limit=cls.node_limit if time_limit is None else None,
+            solver_options={"highs": highs},
+        )
 
 
 def resolve(
