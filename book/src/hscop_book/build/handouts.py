@@ -5,7 +5,8 @@ from pathlib import Path
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from hscop_book.build.standalone import standalone
+from hscop_book.build.plain import plain_markdown
+from hscop_book.build.standalone import LABEL, standalone
 
 SOLUTION_TAG = "solution"
 
@@ -24,14 +25,20 @@ if find_spec("hscop_book") is None:
 
 
 def handout(
-    source: Path, book: Path, *, repository: str = "", solutions: bool = True, linked: bool = False
+    source: Path, book: Path, *, repository: str = "", solutions: bool = True, for_lab: bool = False
 ) -> NotebookNode:
     """The chapter `source`, for use outside `book`.
 
     `repository` is the public address from which the notebook installs the package, if there is
-    one. With `linked`, links to other notebooks stay, for a folder that holds them all.
+    one. The copies `for_lab` share a folder and are shown by jupyterlab-myst, so they keep their
+    MyST and their links to each other. Any other copy has plain Markdown.
     """
-    notebook = standalone(source, book, linked=linked)
+    notebook = standalone(source, book, linked=for_lab)
+    if not for_lab:
+        texts = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+        labels = {label for cell in texts for label in LABEL.findall(cell.source)}
+        for cell in texts:
+            cell.source = plain_markdown(cell.source, labels)
     if not solutions:
         notebook.cells = [cell for cell in notebook.cells if not _is_solution(cell)]
     if repository:

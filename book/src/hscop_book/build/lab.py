@@ -26,7 +26,7 @@ def copy_notebooks(folder: Path, book: Path = BOOK, *, solutions: bool = True) -
         if os.path.lexists(copy):
             kept.append(copy)
         else:
-            notebook = handout(source, book, solutions=solutions, linked=True)
+            notebook = handout(source, book, solutions=solutions, for_lab=True)
             notebook.cells[0].source = NO_NUMBERING + notebook.cells[0].source  # the title's cell
             copy.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(copy, nbformat.writes(notebook).encode())

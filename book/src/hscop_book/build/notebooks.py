@@ -59,8 +59,8 @@ def find(name: str, book: Path = BOOK) -> Path:
 def read(path: Path) -> NotebookNode:
     """The notebook in a file, or a `ValueError` that says why it holds none."""
     try:
-        return nbformat.read(path, as_version=4)
-    except (ValueError, AttributeError, nbformat.ValidationError) as error:
+        return nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
+    except (ValueError, AssertionError, AttributeError, nbformat.ValidationError) as error:
         raise ValueError(f"{path} is not a Jupyter notebook: {error}") from None
 
 

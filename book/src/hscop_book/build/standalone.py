@@ -16,7 +16,7 @@ from pybtex.database import parse_file
 
 _ROLE = re.compile(r"\{(doc|ref|numref|prf:ref|term|cite(?::\w+)?)\}`([^`]+)`")
 _LINK = re.compile(r"(?<!!)\[([^\[\]]*)\]\(([\w./#-]+)\)")
-_LABEL = re.compile(r"^(?:\((?=\S+\)=)|:(?:label|name): *)([\w:.-]+)", re.MULTILINE)
+LABEL = re.compile(r"^(?:\((?=\S+\)=)|:(?:label|name): *)([\w:.-]+)", re.MULTILINE)
 _EQUATION = re.compile(r"^\((eq-\d+)\)=\s+\$\$.*?\$\$", re.MULTILINE | re.DOTALL)
 # jupyterlab-myst would count the equations from (1), beside the numbers that the paper gives them.
 NO_NUMBERING = "---\nnumbering:\n  equation: false\n---\n\n"
@@ -35,10 +35,10 @@ def standalone(source: Path, book: Path, *, linked: bool = False) -> NotebookNod
     equations = {
         found[1]: found[0] for text in pages.values() for found in _EQUATION.finditer(text)
     }
-    local = set(_LABEL.findall(own))
+    local = set(LABEL.findall(own))
     cited = {target.removeprefix("#") for _, target in _LINK.findall(own)}
     borrowed = sorted(cited & equations.keys() - local, key=lambda name: int(name[3:]))
-    elsewhere = {name for text in pages.values() for name in _LABEL.findall(text)}
+    elsewhere = {name for text in pages.values() for name in LABEL.findall(text)}
     elsewhere -= {*local, *borrowed}
 
     def page(text: str, target: str) -> str:

@@ -180,6 +180,7 @@ def _plot(sweep: Sweep, name: str, title: str, curves: Curves) -> str:
         order = sorted(range(len(values)), key=places.__getitem__)
         for (label, curve), marker in zip(curves.items(), _MARKERS, strict=False):
             look: dict[str, Any] = {"label": _shortened(label), "marker": marker}
+            look["fillstyle"] = "none"  # so that curves that coincide can both be seen
             if curves.keys() <= style.METHODS.keys():
                 look["color"] = style.METHODS[label].color
             heights = [curve.get(index, math.nan) for index in order]
