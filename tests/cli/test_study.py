@@ -14,7 +14,7 @@ from processes import HAS_POSIX_SIGNALS
 
 from hscop.cli import main
 from hscop_book.studies import executors, runner
-from hscop_book.studies.results import load_results, verify
+from hscop_book.studies.results import load_records, load_results, verify
 from hscop_book.studies.runs import plan
 
 pytestmark = pytest.mark.xdist_group("study")
@@ -147,6 +147,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_runs(local, cluster, tmp_p
             study.kill()
     assert verify(folder) == RUNS
     assert load_results(folder)["id"].tolist() == load_results(local[0])["id"].tolist()
+
+
+@pytest.mark.slow
+def test_the_ladder_runs_on_a_cluster_and_is_resumed(cluster, tmp_path, capsys):
+    address, add_worker = cluster
+    add_worker()
+    command = ["study", "tree", "--profile", "ladder", "--block", "depths", "--dataset", "blsc"]
+    command += ["--method", "idsa-pip-narrow", "--out", str(tmp_path), "--scheduler", address]
+    assert main(command) == 0
+    assert verify(tmp_path) == 6
+    assert all(record["incumbents"] for record in load_records(tmp_path).values())
+    assert main(command) == 0
+    assert "6 runs, 0 to do" in capsys.readouterr().err
 
 
 def test_a_failed_run_gives_status_1_after_the_rest(tmp_path, monkeypatch, capsys):

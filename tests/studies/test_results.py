@@ -46,6 +46,14 @@ def test_version_2_is_read_and_recomputed():
     }
 
 
+def test_version_3_is_read_and_recomputed():
+    folder = SAMPLE.with_name("version-3")
+    results = load_results(folder)
+    assert verify(folder) == len(results) == 2
+    assert set(results["block"]) == {"sizes"}
+    assert all(len(record["incumbents"][0]) == 4 for record in load_records(folder).values())
+
+
 def test_metrics_on_a_table_that_is_not_here_are_read_and_kept(folder):
     table = load_results(folder)
     assert 0.5 < table.query("dataset == 'robo'")["test_accuracy"].item() <= 1

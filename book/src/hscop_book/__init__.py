@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from hscop_book.report.display import Table as Table
     from hscop_book.report.loading import load_runs as load_runs
     from hscop_book.report.pareto_figures import pareto_curves as pareto_curves
+    from hscop_book.studies import judging as judging
     from hscop_book.studies import published as published
+    from hscop_book.studies.rung import run_rung as run_rung
 
 # Each name, with its full path inside this package. A name may stand for a whole module.
 _HOMES = {
@@ -34,9 +36,11 @@ _HOMES = {
     "duel": "report.comparisons.duel",
     "figures": "report.figures",
     "inputs": "report.inputs",
+    "judging": "studies.judging",
     "load_runs": "report.loading.load_runs",
     "pareto_curves": "report.pareto_figures.pareto_curves",
     "published": "studies.published",
+    "run_rung": "studies.rung.run_rung",
     "tables": "report.tables",
     "verdicts": "report.verdicts",
 }
