@@ -6,6 +6,7 @@ import nbformat
 import pytest
 
 from hscop_book.build.notebooks import find
+from hscop_book.build.parameters import inject
 
 
 def test_the_method_is_short_and_needs_only_numpy_and_pyomo():
@@ -27,11 +28,23 @@ def test_the_method_is_short_and_needs_only_numpy_and_pyomo():
     assert abs(x[0] - 0.99) < 1e-6
 
 
-def test_it_agrees_with_hscop_on_the_running_example_and_two_other_seeds():
-    names = {}
-    for cell in nbformat.read(find("from-scratch"), 4).cells:
-        if cell.cell_type == "code" and "comparison" not in names:
+def run_until(name, **parameters):
+    """The chapter's variables, once its cells have defined this name."""
+    notebook, names = nbformat.read(find("from-scratch"), 4), {}
+    inject(notebook, parameters)
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and name not in names and "replay" not in cell.source:
             exec(cell.source, names)
+    return names
+
+
+@pytest.mark.parametrize(("band", "fails"), [(0.01, True), (0.2, False)])
+def test_only_a_narrow_band_misses_the_floor(band, fails):
+    assert (run_until("ends", band=band)["ends"].loc["lenient start", "shortfall"] > 0) == fails
+
+
+def test_it_agrees_with_hscop_on_the_running_example_and_two_other_seeds():
+    names = run_until("comparison", band=0.2)
     table = names["comparison"]
     assert list(table.index) == [0, 1, 2]
     assert list(table["this page"]) == pytest.approx(list(table["hscop"]), rel=0, abs=1e-6)

@@ -1,44 +1,70 @@
 import shutil
 
+import matplotlib.pyplot as plt
+import nbformat
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from hscop.methods.by_mip import by_mip
-from hscop_book.theory.example import parts
-from hscop_book.theory.slider import Round, Slider, rounds_of
+from hscop_book import slider
+from hscop_book._released.studies_theory_slider import rounds_of
+from hscop_book.build.notebooks import find
+from hscop_book.build.parameters import inject
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
-def test_the_rings_are_the_terms_that_were_free(monkeypatch):
-    sample, bands = parts(30), []
+def dots(values, **options):
+    ax = plt.subplots(figsize=(2, 1))[1]
+    ax.set(xlim=(0, 4), ylim=(0, 4))
 
-    def spy(run, problem, at, sets, *more, **options):
-        bands.append(sets.free)
-        return by_mip(run, problem, at, sets, *more, **options)
+    def draw(value):
+        ax.plot(value, value, "ko")
+        return f"<b>dot</b> at {value}"
 
-    monkeypatch.setattr("hscop.solve.by_mip", spy)
-    settings = {"binaries": 6, "max_stalls": 2, "epsilons": [0.1, 0.01], "heuristic": False}
-    result = sample.problem.solve("idsa-pip", start=[0.9, 0.9], settings=settings, random_state=0)
-    rewards_first = np.argsort(~sample.good, kind="stable")
-    drawn = [one.free[rewards_first].tolist() for one in rounds_of(sample, result)]
-    assert len(drawn) > 4
-    assert drawn == [band.tolist() for band in bands]
+    return slider('"place"', values, draw, alt="a dot", **options)
 
 
+def test_a_frame_keeps_nothing_of_the_one_before():
+    first, second, third = dots([1, 2, 1]).pictures
+    assert first == third != second
+
+
+@pytest.mark.parametrize(("values", "start"), [([], None), ([1, 2], 3)])
+def test_it_needs_values_that_hold_its_start(values, start):
+    with pytest.raises(ValueError, match="start among them"):
+        dots(values, start=start)
+    plt.close()
+
+
+def test_the_rings_are_on_the_parts_that_are_nearest_to_switching():
+    notebook, names = nbformat.read(find("progressive-ip"), 4), {}
+    inject(notebook, {"points": 30, "binaries": 6})
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and "rounds" not in names:
+            exec(cell.source.replace("sample.replay(rounds)", ""), names)
+    from_the_readings = rounds_of(names["sample"], names["result"])
+    assert len(from_the_readings) > 4
+    for drawn, expected in zip(names["rounds"], from_the_readings, strict=True):
+        assert all(map(np.array_equal, drawn, expected))
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="no chromium on PATH")
-def test_the_arrow_keys_step_through_the_rounds_offline():
-    x = np.array([0.5, 0.5])
-    rounds = [Round(e, np.arange(10) < free, x, x) for e, free in [(0.1, 2), (0.01, 5)]]
+def test_keys_and_fingers_move_it_offline():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
-        page = browser.new_page(offline=True)
-        page.set_content(2 * Slider(parts(10), rounds)._repr_html_())
+        page = browser.new_page(
+            offline=True, has_touch=True, viewport={"width": 360, "height": 800}
+        )
+        page.set_content(2 * dots([1, 2, 3], start=2)._repr_html_())
         first, second = page.locator(".hscop-slider").all()
         page.keyboard.press("Tab")
         page.keyboard.press("ArrowRight")
-        expect(first.locator("p:visible")).to_contain_text("ε = 0.01")
-        expect(first.locator("circle[r='7']:visible")).to_have_count(5)
-        assert "Round 2" in first.locator("input").get_attribute("aria-valuetext")
-        expect(second.locator("circle[r='7']:visible")).to_have_count(2)
+        expect(first.locator("p:visible")).to_have_text("<b>dot</b> at 3")
+        expect(first.locator("[data-frame='2'] img")).to_be_visible()
+        expect(first.locator("img:visible")).to_have_count(1)
+        assert first.locator("input").get_attribute("aria-valuetext") == "<b>dot</b> at 3"
+        expect(second.locator("p:visible")).to_contain_text("at 2")
+        second.locator("input").tap(position={"x": 5, "y": 22})
+        expect(second.locator("p:visible")).to_contain_text("at 1")

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from hscop_book.theory.toys import Peak, enough, toys
+from hscop_book._released.studies_theory_toys import enough
+from hscop_book.theory.toys import Peak, toys
 
 
 def test_the_formulas_and_both_models_agree():

@@ -24,6 +24,13 @@ if TYPE_CHECKING:
     from hscop_book.studies import judging as judging
     from hscop_book.studies import published as published
     from hscop_book.studies.rung import run_rung as run_rung
+    from hscop_book.theory.example import parts as parts
+    from hscop_book.theory.sketches import graph as graph
+    from hscop_book.theory.slider import slider as slider
+    from hscop_book.theory.tally import Tally as Tally
+    from hscop_book.theory.toys import Peak as Peak
+    from hscop_book.theory.views import approximation as approximation
+    from hscop_book.theory.views import outer_iterates as outer_iterates
 
 # Each name, with its full path inside this package. A name may stand for a whole module.
 _HOMES = {
@@ -43,6 +50,13 @@ _HOMES = {
     "run_rung": "studies.rung.run_rung",
     "tables": "report.tables",
     "verdicts": "report.verdicts",
+    "Peak": "theory.toys.Peak",
+    "Tally": "theory.tally.Tally",
+    "approximation": "theory.views.approximation",
+    "graph": "theory.sketches.graph",
+    "outer_iterates": "theory.views.outer_iterates",
+    "parts": "theory.example.parts",
+    "slider": "theory.slider.slider",
 }
 __all__ = list(_HOMES)
 

@@ -1,1 +1,1 @@
-"""What the theory chapters are made with. It is internal, and may change with them."""
+"""What several theory chapters share. The public names are those that `hscop_book` exports."""

@@ -17,9 +17,7 @@ class Tally:
     >>> for toy in tally.draw():
     ...     tally.count("in two variables", toy.n == 2)
     >>> tally
-    No violation in 6 random problems. The cases that put it to the test:
-    <BLANKLINE>
-    - in two variables: 3
+    No violation in 6 random problems. Cases met: in two variables (3).
     """
 
     def __init__(self, problems: int, cases: int, seed: int) -> None:
@@ -29,7 +27,7 @@ class Tally:
         self.seen: dict[str, int] = {}
 
     def draw(self, **options: Any) -> Iterator[Toy]:
-        """At least `problems` of `toys`, and more until each kind has been met `cases` times."""
+        """At least `problems` of `Toy`, and more until each kind has been met `cases` times."""
         for toy in toys(_PATIENCE * max(self._problems, self._cases), self._seed, **options):
             self._used = False
             yield toy
@@ -42,6 +40,7 @@ class Tally:
         )
 
     def count(self, kind: str, met: Any) -> None:
+        """Add `met`, a truth value or a number, to the cases of this kind."""
         self._used = True
         self.seen[kind] = self.seen.get(kind, 0) + int(met)
 
@@ -53,8 +52,7 @@ class Tally:
         return [kind for kind, count in self.seen.items() if count < self._cases]
 
     def __repr__(self) -> str:
-        kinds = "\n".join(f"- {kind}: {count:,}" for kind, count in self.seen.items())
-        heading = f"No violation in {self.drawn} random problems."
-        return f"{heading} The cases that put it to the test:\n\n{kinds}"
+        kinds = "; ".join(f"{kind} ({count:,})" for kind, count in self.seen.items())
+        return f"No violation in {self.drawn} random problems. Cases met: {kinds}."
 
     _repr_markdown_ = __repr__

@@ -6,14 +6,13 @@ either exactly 0 or at least ½ away from it, and any ε ≤ ¼ is small enough 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hscop._arrays import Floats, Mask
 from hscop._checks import whole
@@ -81,6 +80,7 @@ class Toy:
 
     @cached_property
     def problem(self) -> Problem:
+        """The problem as `hscop` models it."""
         return self._problem(split=False)
 
     @cached_property
@@ -89,6 +89,7 @@ class Toy:
         return self._problem(split=True)
 
     def grid(self, spacing: float) -> Floats:
+        """The points of P with this spacing, one in each row."""
         ticks = np.arange(-SIDE, SIDE + spacing / 2, spacing)
         return np.array(list(product(ticks, repeat=self.n)))
 
@@ -215,14 +216,6 @@ def toys(
     for index in range(whole("problems", count)):
         rng = np.random.default_rng([whole("seed", seed, 0), index])
         yield family(rng, n or 1 + index % 2, **options)
-
-
-def enough(seen: Mapping[str, int], at_least: int) -> pd.DataFrame:
-    """A table of the cases that a check met. It fails if a kind was too rare to prove anything."""
-    least = max(at_least, 1)
-    if rare := [kind for kind, count in seen.items() if count < least]:
-        raise AssertionError(f"Fewer than {least} cases of {rare}. Raise the number of problems.")
-    return pd.DataFrame({"cases": {kind: int(count) for kind, count in seen.items()}})
 
 
 def _affine(pieces: Floats, points: Floats) -> Floats:

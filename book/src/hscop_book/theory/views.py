@@ -27,6 +27,7 @@ class View:
     form: StandardForm
 
     def at(self, x: Any) -> Evaluation:
+        """The `objective` and `residual` at x, and in `inner` the value g of each distinct term."""
         return self.form.evaluate(self._lifted(x))
 
     def rows(self, points: Floats) -> Floats:
@@ -34,22 +35,28 @@ class View:
         return np.column_stack([self.at(x).rows for x in points])
 
     def choices(self, x: Any, delta: float = 0.0) -> set[Choice]:
-        """The set 𝓜^δ(x)."""
+        """The set 𝓜^δ(x). A choice names the piece k of each reward and ℓ of each penalty."""
         return {tuple(c.tolist()) for c in all_choices(self.form, self._lifted(x), delta)}
 
     def first_choice(self, x: Any) -> Choice:
+        """The choice of the first active piece in each term."""
         return tuple(first_choice(self.form, self._lifted(x)).tolist())
 
     def decomposed(self, choice: Choice) -> View:
+        """The decomposed problem (12) for this choice."""
         return View(decompose(self.form, np.array(choice, np.int64)))
 
     def maximum(self, **options: Any) -> tuple[float, Floats]:
-        """The value and the columns of the full IP: x first, γ last. See `partial_ip`."""
+        """The maximum, or −∞ if nothing is feasible, and the solution of the full IP, x first.
+
+        `penalty=λ` solves (16), whose residuals γ come last. `big_m=M` imposes one M on all rows.
+        """
         mip = partial_ip(self.form, IndexSets.all_free(self.form.n_terms), **options).mip
         columns = solve_mip(mip, "highs", Limits()).x
         return (-np.inf, np.zeros(0)) if columns is None else (mip.value(columns), columns + 0.0)
 
     def has_local_maximum_at(self, x: Any, tolerance: float = 1e-9) -> bool:
+        """Whether x is a local maximiser, as `hscop.check_local_optimum` decides it."""
         at = self.at(x)
         return not at.residual and ascent(self.form, at, tolerance, Limits()) is None
 
@@ -58,9 +65,10 @@ class View:
 
 
 def approximation(problem: Problem, epsilon: float) -> View:
+    """The ε-approximation (3) or (30) of a problem that is maximised, as a `View`."""
     return View(approximate(problem._form, epsilon))
 
 
 def outer_iterates(result: Result) -> Floats:
-    """The points x⁰, x¹, … of Algorithm 1 or 2."""
+    """The points x⁰, x¹, … of a run of Algorithm 1 or 2, one in each row."""
     return result.iterates[result.history["stage"].isin(["start", "iterate"]).to_numpy()]
