@@ -1,13 +1,17 @@
 """The theory chapters notice when the code is broken on purpose.
 
-A fault is one edit to the source of a function. The chapter's cells run in this process, at test
-size, with the edited function in place of the real one.
+A fault is a wrapper that spoils the arguments or the answer of a real function. The chapter's cells
+run in this process, at test size, with the wrapper in place of the function.
 """
 
 import inspect
+import sys
+from dataclasses import replace
+from importlib import import_module
 
 import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pytest
 
 from hscop.theory.approximation import approximate
@@ -15,46 +19,54 @@ from hscop.theory.decomposition import active_pieces, first_choice
 from hscop_book.build.notebooks import find
 from hscop_book.build.parameters import inject
 
-TO_BE_OFF = "np.where(problem.strict, 0.0, -epsilon)"
-FAULTS = {
-    "the sign of ε": (
-        "epsilon-approximation",
-        approximate,
-        TO_BE_OFF,
-        "np.where(problem.strict, 0.0, epsilon)",
-    ),
-    "the sign of ε on an open step": (
-        "products",
-        approximate,
-        "np.where(problem.strict, -epsilon, 0.0)",
-        "np.where(problem.strict, epsilon, 0.0)",
-    ),
-    # min{φ, ϕ + ε} ≤ −ε needs ϕ ≤ −2ε, where (30) needs ϕ ≤ 0.
-    "the printed +ε of Section 5": (
-        "products",
-        approximate,
-        TO_BE_OFF,
-        "np.where(problem.strict, -2 * epsilon, -epsilon)",
-    ),
-    "the smallest piece for the largest": (
-        "decomposition",
-        active_pieces,
-        "values >= pieces.largest(values)[pieces.term] - delta",
-        "values <= pieces.smallest(values)[pieces.term] + delta",
-    ),
-    "the first piece, active or not": (
-        "decomposition",
-        first_choice,
-        "active_pieces(closed, x)",
-        "active_pieces(closed, x, np.inf)",
-    ),
-}
+
+def with_open_factors_raised(problem, epsilon):
+    raised = problem.concave.shifted(np.where(problem.strict, 2 * epsilon, 0.0))
+    return approximate(replace(problem, concave=raised), epsilon)
+
+
+def wrong_sign(problem, epsilon):
+    return approximate(problem, -epsilon)
+
+
+def wrong_sign_on_an_open_reward(problem, epsilon):
+    """The reward is earned from ϕ ≥ −ε, where (30) needs ϕ ≥ ε."""
+    wrong = with_open_factors_raised(problem, epsilon)
+    return replace(approximate(problem, epsilon), concave=wrong.concave)
+
+
+def printed_sign_of_section_5(problem, epsilon):
+    """min{φ, ϕ + ε} ≤ −ε needs ϕ ≤ −2ε, where (30) needs ϕ ≤ 0."""
+    wrong = with_open_factors_raised(problem, epsilon)
+    return replace(approximate(problem, epsilon), convex=wrong.convex)
+
+
+def smallest_piece_for_the_largest(closed, x, delta=0.0):
+    return active_pieces(replace(closed, convex=-closed.convex), x, delta)
+
+
+def first_piece_active_or_not(closed, x):
+    return closed.convex.first(active_pieces(closed, x, np.inf))
+
+
+FAULTS = [
+    ("epsilon-approximation", approximate, wrong_sign),
+    ("products", approximate, wrong_sign_on_an_open_reward),
+    ("products", approximate, printed_sign_of_section_5),
+    ("decomposition", active_pieces, smallest_piece_for_the_largest),
+    ("decomposition", first_choice, first_piece_active_or_not),
+]
 
 
 def cells_of(chapter):
+    """The code of a chapter, without its folded drawings, which check nothing and cost time."""
     notebook = nbformat.read(find(chapter), 4)
     inject(notebook, notebook.metadata.hscop.test_parameters)
-    return [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+
+    def is_drawing(cell):
+        return cell.metadata.get("tags") == ["hide-input"] and "jupyter" not in cell.metadata
+
+    return [c.source for c in notebook.cells if c.cell_type == "code" and not is_drawing(c)]
 
 
 def first_failure(cells):
@@ -68,20 +80,25 @@ def first_failure(cells):
                 if inspect.getinnerframes(error.__traceback__)[-1].filename != "<cell>":
                     raise
                 return index
-            finally:
-                plt.close("all")
     return None
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_chapter_fails_on(fault, monkeypatch):
-    chapter, function, right, wrong = FAULTS[fault]
-    source, cells, edited = inspect.getsource(function), cells_of(chapter), {}
-    assert source.count(right) == 1
-    exec(source.replace(right, wrong), function.__globals__.copy(), edited)
+def put_in_place_of(function, fault, patch):
+    """In every module that imports it. They are loaded first, so that none keeps the fault."""
+    for name in "hscop.local", "hscop.solve", "hscop_book.theory.views":
+        import_module(name)
+    for name, module in list(sys.modules.items()):
+        if name.startswith("hscop") and vars(module).get(function.__name__) is function:
+            patch.setattr(module, function.__name__, fault)
 
+
+@pytest.mark.parametrize(
+    ("chapter", "function", "fault"), FAULTS, ids=[fault.__name__ for *_, fault in FAULTS]
+)
+def test_a_chapter_fails_on(chapter, function, fault, monkeypatch):
+    cells = cells_of(chapter)
     with monkeypatch.context() as patch:
-        patch.setattr(function, "__code__", edited[function.__name__].__code__)
+        put_in_place_of(function, fault, patch)
         failed = first_failure(cells)
     assert failed is not None
     assert first_failure(cells[: failed + 1]) is None  # so the fault is to blame
