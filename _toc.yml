@@ -8,6 +8,7 @@ parts:
       - file: book/start/own-data
       - file: book/start/new-rows
       - file: book/start/rerun
+      - file: book/start/course
   - caption: Theory
     chapters:
       - file: book/theory/epsilon-approximation
