@@ -28,11 +28,14 @@ if TYPE_CHECKING:
     from hscop.modeling.functions import hstack as hstack
     from hscop.modeling.functions import maximum as maximum
     from hscop.modeling.functions import minimum as minimum
+    from hscop.modeling.functions import norm as norm
+    from hscop.modeling.functions import quad_form as quad_form
+    from hscop.modeling.functions import sum_squares as sum_squares
     from hscop.modeling.functions import vstack as vstack
     from hscop.plugins import IntegerProgram as IntegerProgram
     from hscop.plugins import Round as Round
     from hscop.problem import Problem as Problem
-    from hscop.problem import Result as Result
+    from hscop.result import Result as Result
     from hscop.settings import Settings as Settings
 
 _HOMES = {
@@ -41,7 +44,7 @@ _HOMES = {
     "IntegerProgram": "plugins",
     "OffsetClassifier": "classify.wrapper",
     "Problem": "problem",
-    "Result": "problem",
+    "Result": "result",
     "Round": "plugins",
     "ScoreClassifier": "classify.score.estimator",
     "Settings": "settings",
@@ -57,8 +60,11 @@ _HOMES = {
     "load_model": "io.saved_model",
     "maximum": "modeling.functions",
     "minimum": "modeling.functions",
+    "norm": "modeling.functions",
+    "quad_form": "modeling.functions",
     "read_table": "io.columns",
     "save_model": "io.saved_model",
+    "sum_squares": "modeling.functions",
     "vstack": "modeling.functions",
 }
 __all__ = list(_HOMES)

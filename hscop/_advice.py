@@ -11,9 +11,23 @@ TIMES_A_STEP = (
     "price and paid <= top * step; where less is better, add paid >= price - top * (1 - step)"
 )
 QUADRATIC = (
-    "a power or a product of expressions that are not both steps. In place of least squares, "
-    "minimise abs(residual).sum(), or tangents of the square: maximum(*(2 * t * residual - t**2 "
-    "for t in knots)).sum()"
+    "a product of expressions that are not both steps, which need not be convex. Write a convex "
+    "quadratic with ** 2, sum_squares or quad_form"
+)
+POWER = "a power other than ** 2. To come close to a convex one, take the maximum of its tangents"
+INDEFINITE = (
+    "a quadratic form that is not convex, and not concave either: its matrix has eigenvalues of "
+    "both signs. If rounding made some negative, set those to 0"
+)
+INSIDE_A_CURVE = (
+    "a square or norm (** 2, sum_squares, quad_form, norm) of something that is not known to keep "
+    "it convex. It takes affine expressions, and abs(e), maximum(e, 0) or minimum(e, 0) of those. "
+    "For any other, such as a step or a square, use a variable that a constraint ties to it"
+)
+CURVE_IN_A_STEP = (
+    "a curved function (** 2, sum_squares, quad_form, norm) inside a step, which takes only "
+    "piecewise affine ones. Use abs, or norm(e, 1) or norm(e, 'inf'). If the step is one that you "
+    "want on, heaviside(size <= r) with the constraint norm(e) <= size does the same"
 )
 QUOTIENT = "division by an expression. For a / b >= c with b positive, write a >= c * b"
 NESTED_STEP = (
@@ -35,6 +49,13 @@ def wrong_way(name: str) -> ValueError:
         "maximised or bounded below, and a maximum or abs minimised or bounded above. Put any "
         "other inside a step, as in heaviside(abs(x) >= 1) >= 1. If it holds steps itself, let a "
         "Variable(boolean=True) choose between its cases"
+    )
+
+
+def not_convex(name: str) -> ValueError:
+    return outside(
+        f"{name} is not convex. A square, sum_squares, quad_form or norm may be minimised or "
+        "bounded above, but not maximised, bounded below or held equal to something"
     )
 
 

@@ -64,8 +64,8 @@ class Operand:
     def __rtruediv__(self, other: Any) -> Any:
         raise _advice.outside(_advice.QUOTIENT)
 
-    def __pow__(self, other: Any) -> Any:
-        raise _advice.outside(_advice.QUADRATIC)
+    def __rpow__(self, other: Any) -> Any:
+        raise _advice.outside(_advice.POWER)
 
     def __bool__(self) -> bool:
         raise TypeError("An expression has no truth value. Use heaviside, maximum or minimum.")

@@ -62,7 +62,7 @@ class IntegerProgram(Mip):
 
     def to_pyomo(self) -> Any:
         """The program as a Pyomo `ConcreteModel`, with `x`, `rows` and `objective`."""
-        from hscop.solvers.pyomo import to_pyomo
+        from hscop.solvers.pyomo_model import to_pyomo
 
         return to_pyomo(self._plain())
 

@@ -1,88 +1,32 @@
-"""`Problem` and `Result`: the public face of the modelling layer and the methods."""
+"""`Problem`: the public face of the modelling layer and the methods."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hscop._advice import wrong_way
+from hscop._advice import not_convex, wrong_way
 from hscop._arrays import Floats, Ints, boundaries
 from hscop._checks import number
 from hscop._operands import numbers
 from hscop.modeling.compile import piece_by_piece, standard_form
 from hscop.modeling.convex import Convex, expanded
 from hscop.modeling.expression import Constraint, Expression, Variable, linear_of
-from hscop.modeling.formula import Formula
-from hscop.modeling.linear import Block, Linear, atoms_of
+from hscop.modeling.linear import Linear, atoms_of, linear_map
+from hscop.modeling.squares import Curved
 from hscop.plugins import IntegerProgram, Round
 from hscop.problems.general import GeneralModel
+from hscop.result import Result
 from hscop.settings import Settings
 from hscop.solve import solve
 from hscop.solvers.implied import bounded
 from hscop.solvers.repair import REACH, into_p
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, check_size, full_size, partial_ip
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
-    """A point and the true values there. `result[e]` is the value of any expression `e`.
-
-    Attributes
-    ----------
-    x : ndarray
-        All variables as one flat array, in the order in which they were created.
-    objective : float
-        The objective at `x`, evaluated with no tolerance inside a step.
-    feasible : bool
-        Whether `x` meets every constraint, to within 10⁻⁹.
-    residual : float
-        By how much the worst constraint is violated, or 0.
-    constraint_values : list
-        For each constraint, its larger side minus its smaller one, so at least 0 where it holds.
-        For `==`, the left side minus the right. The list is nested as `subject_to` is.
-    status : str
-        Why the method stopped. With proof: "optimal" (to within 10⁻⁶), "infeasible" or
-        "unbounded". By its own rule, with no proof: "converged", or "not_found" if `x` is not
-        feasible. Cut short: "time_limit", "node_limit", "stalled", "stopped" or "interrupted". A
-        point that was only evaluated has "evaluated".
-    bound : float
-        A value that no feasible point can beat. It is infinite where none is known.
-    history : DataFrame
-        A row for each subproblem, better point and outer iterate: `stage`, `epsilon`, `band` (the
-        fraction of free terms), `binaries`, the true `objective` and `residual`, `seconds`, the
-        `bound` known by then, and whether the point was `solved_by` a "mip", a "heuristic" or your
-        own "callable". A better bound has a row too.
-    iterates : ndarray
-        The point of each row of `history`.
-    seconds : float
-        The time taken.
-    """
-
-    x: Floats
-    objective: float
-    feasible: bool
-    status: str
-    residual: float = field(repr=False)
-    constraint_values: list[Any] = field(repr=False)
-    bound: float = field(repr=False)
-    history: pd.DataFrame = field(repr=False)
-    iterates: Floats = field(repr=False)
-    seconds: float = field(repr=False)
-    _values: Mapping[Block, Floats] = field(repr=False)
-
-    def __getitem__(self, key: Expression) -> Any:
-        if not isinstance(key, Expression):
-            raise TypeError("Index a result with a variable or an expression, or use result.x.")
-        formula = Formula([key._linear])
-        if not all(block in self._values for block in formula.blocks):
-            raise ValueError("The expression uses a variable that is not in the problem.")
-        x = np.concatenate([[], *(self._values[block] for block in formula.blocks)])
-        return formula(x).reshape(key.shape)[()]
 
 
 class Problem:
@@ -92,9 +36,15 @@ class Problem:
     ----------
     maximize, minimize : Expression
         One of them: a scalar sum of steps and their products, plus a linear part. Outside the
-        steps, a `minimum` may be maximised, and a `maximum` or `abs` minimised.
+        steps, a `minimum` may be maximised, and a `maximum`, `abs`, square or `norm` minimised.
     subject_to : list of constraints
         Comparisons with `<=`, `>=` or `==` of expressions of the same kind. Lists may be nested.
+
+    Attributes
+    ----------
+    objective : Expression
+    constraints : list
+        What was given, from which a problem with more in it can be built.
 
     Examples
     --------
@@ -104,6 +54,8 @@ class Problem:
     >>> result.objective, result.status
     (2.0, 'optimal')
     """
+
+    _source: Any = None  # the Pyomo model that it was read from
 
     def __init__(
         self,
@@ -119,8 +71,44 @@ class Problem:
         if objective.size != 1:
             raise ValueError(f"{name} must be a scalar; got shape {objective.shape}. Use .sum().")
         self._rows = [("objective", _checked(name, objective if self._sign > 0 else -objective))]
-        self._places = self._add(subject_to if _is_list(subject_to) else [subject_to], "subject_to")
+        self.objective = Expression(objective)
+        self.constraints = _as_lists(subject_to if _is_list(subject_to) else [subject_to])
+        self._places = self._add(self.constraints, "subject_to")
         self._form, self._blocks = standard_form([row for _, row in self._rows], bounded)
+
+    @classmethod
+    def from_pyomo(cls, model: Any) -> Problem:
+        """A Pyomo model with linear and convex quadratic constraints and objective, as a problem.
+
+        `expression` gives its variables, on which steps can be added. `load` writes a result back.
+        """
+        from hscop.modeling.imported import Imported
+
+        source = Imported(model)
+        sense = "maximize" if source.maximize else "minimize"
+        problem = cls(**{sense: source.objective}, subject_to=source.constraints)
+        problem._source = source
+        return problem
+
+    def expression(self, component: Any) -> Expression:
+        """A variable or expression of the Pyomo model, in the shape and order of its index."""
+        return self._imported().expression(component)
+
+    def load(self, result: Result) -> None:
+        """Set the Pyomo model's variables to a result of this problem, or of one built from it."""
+        if not isinstance(result, Result):
+            raise ValueError(f"load takes a Result; got {type(result).__name__}.")
+        parts = [part for part in self._imported().parts if part[0]._block in result._values]
+        if not parts:
+            raise ValueError("The result has none of this model's variables.")
+        for variable, entries in parts:
+            for entry, value in zip(entries, np.ravel(result[variable]).tolist(), strict=True):
+                entry.set_value(round(value) if entry.is_integer() else value, skip_validation=True)
+
+    def _imported(self) -> Any:
+        if self._source is None:
+            raise ValueError("Call this on the problem that Problem.from_pyomo returned.")
+        return self._source
 
     def _add(self, item: Any, name: str) -> Any:
         """Append the rows of a constraint, or of nested lists of them, and say where they are."""
@@ -165,9 +153,10 @@ class Problem:
         time_limit : float, optional
             In seconds. None does a fixed amount of work, so a seed always gives the same result.
         random_state : int, Generator or None
-        start : array or dict, optional
-            A point of P, flat like `Result.x` or as a dict from variable to value. It need not
-            meet the constraints that have steps. If it misses P by rounding, it is repaired.
+        start : Result, array or dict, optional
+            A point of P: a result for the same variables, an array like `Result.x`, or a dict from
+            variable to value. It need not meet the constraints that have steps. If it misses P by
+            rounding, it is repaired.
         settings : Settings, dict, "paper" or "mip-only", optional
             By default our LP heuristic solves the large subproblems of the paper's methods.
             "paper" leaves it out and has Appendix A's settings, for Gurobi and an hour.
@@ -198,7 +187,7 @@ class Problem:
         return self._result(solved.point.x, **about)
 
     def evaluate(self, x: Any) -> Result:
-        """The true values at a point, given flat like `Result.x` or as a dict of variables."""
+        """The true values at a point, given as a `Result`, its `x`, or a dict of variables."""
         x = self._flat(x, "x")
         about = {"history": pd.DataFrame(), "iterates": np.zeros((0, len(x))), "seconds": 0.0}
         return self._result(x, status="evaluated", bound=self._sign * np.inf, **about)
@@ -207,17 +196,23 @@ class Problem:
         """The full IP of the ε-approximation as a Pyomo `ConcreteModel`.
 
         It has the variables `x`, the constraints `rows`, and `objective`. The first entries of
-        `x` are those of `Result.x`; helper variables and binaries follow.
+        `x` are those of `Result.x`; helper variables and binaries follow. A `Variable` with a name
+        is there under that name too, and has it in an LP file. Squares and norms are quadratic
+        constraints in a block `curves`.
         """
-        from hscop.solvers.pyomo import to_pyomo
+        from hscop.solvers.pyomo_model import to_pyomo
 
         closed = approximate(self._form, number("epsilon", epsilon))
         check_size(full_size(closed))
         ip = partial_ip(closed, IndexSets.all_free(closed.n_terms))
-        return to_pyomo(ip.mip, minimize=self._sign < 0)
+        return to_pyomo(ip.mip, minimize=self._sign < 0, blocks=self._blocks)
 
     def _flat(self, x: Any, name: str) -> Floats:
         sizes = [block.size for block in self._blocks]
+        if isinstance(x, Result):
+            if not all(block in x._values for block in self._blocks):
+                raise ValueError(f"{name} is a result that lacks a variable of this problem.")
+            x = np.concatenate([x._values[block] for block in self._blocks])
         if isinstance(x, Mapping):
             given = {v._block: v for v in x if isinstance(v, Variable)}
             if len(given) != len(x) or set(given) != set(self._blocks):
@@ -239,9 +234,9 @@ class Problem:
         inside = into_p(self._form, model.lift(self._flat(start, "start")))
         if inside is None:
             raise ValueError(
-                "start must keep to the bounds, the integers and the linear constraints. It is "
-                f"repaired only if no entry has to move by more than {REACH:g}, or by {REACH:.0%} "
-                "of its size."
+                "start must keep to the bounds, the integers and the constraints without steps. "
+                f"It is repaired only if no entry has to move by more than {REACH:g}, or by "
+                f"{REACH:.0%} of its size."
             )
         return model.extract(inside)
 
@@ -264,7 +259,11 @@ class Problem:
             least = np.minimum.reduceat(slacks[place.index], boundaries(place.counts)[:-1])
             return least.reshape(place.shape)[()]
 
+        bound, trivial = self._sign * about["bound"], model.trivial_bound
+        is_proof = about["status"] in ("optimal", "infeasible", "unbounded")
         return Result(
+            bound_is_trivial=not is_proof
+            and bool(bound >= trivial or np.isclose(bound, trivial, 1e-9, 0)),
             x=x.copy(),
             objective=self._sign * point.objective + 0.0,
             feasible=not residual,
@@ -288,13 +287,21 @@ def _is_list(item: Any) -> bool:
     return isinstance(item, Iterable) and not isinstance(item, Expression | str)
 
 
+def _as_lists(item: Any) -> Any:
+    return [_as_lists(inner) for inner in item] if _is_list(item) else item
+
+
 def _checked(name: str, function: Linear) -> Linear:
     """A function that is to be maximised or kept at least 0, if it is concave outside its steps."""
     function = expanded(function)
     maxima = atoms_of([function], Convex)
     if any((function.parts[maximum].data > 0).any() for maximum in maxima):
         raise wrong_way(name)
-    for some in function, *(maximum.pieces for maximum in maxima):
+    with_pieces = [function, *(-maximum.pieces for maximum in maxima)]
+    curved = atoms_of(with_pieces, Curved)
+    if curved and (linear_map(with_pieces, curved).data > 0).any():
+        raise not_convex(name)
+    for some in *with_pieces, *(atom.argument for atom in curved):
         arrays = [some.constant, *(part.data for part in some.parts.values())]
         if not all(np.isfinite(array).all() for array in arrays):
             raise ValueError(f"{name} has a coefficient that overflows to infinity.")

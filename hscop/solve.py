@@ -23,12 +23,12 @@ from hscop.methods.interface import Model, Point
 from hscop.methods.run import HISTORY, Run
 from hscop.methods.shrinkage import VARIANTS, shrink
 from hscop.methods.start import without_floors
-from hscop.methods.subproblem import UnboundedError
+from hscop.methods.subproblem import SubproblemSolver, UnboundedError
 from hscop.plugins import StoppedError, as_callback, as_solver
 from hscop.problems.classification import ClassifierModel
 from hscop.problems.general import GeneralModel
 from hscop.settings import resolve
-from hscop.solvers.dispatch import check_solver, subproblems_until
+from hscop.solvers.dispatch import check_options, check_solver, subproblems_until
 from hscop.solvers.highs import own_threads
 
 if TYPE_CHECKING:
@@ -69,9 +69,12 @@ def solve(
     import pandas as pd
 
     one_of("method", method, METHODS)
+    if method == "auto" and isinstance(model, GeneralModel) and model.form.curves:
+        method = "full-mip"
     check_solver(solver)
     limit = None if time_limit is None else number("time_limit", time_limit, above=True)
     settings = resolve(settings, lambda: model.paper_settings(method), method=method, seconds=limit)
+    check_options(settings.solver_options)
     if callable(solver):  # it is to see every subproblem
         solver, settings = as_solver(solver), replace(settings, heuristic=False)
     if not (callback is None or callable(callback)):
@@ -145,7 +148,9 @@ def _improved(run: Run, start: Floats) -> Floats:
     """The start of Appendix A.1. Without `start_seconds`, only the heuristic improves it."""
     settings, model = run.settings, run.model
     if settings.start_seconds:
-        solver = ElasticFirst(model.unconstrained()) if settings.heuristic else by_mip
+        solver: SubproblemSolver = by_mip
+        if settings.heuristic and not model.form.curves:
+            solver = ElasticFirst(model.unconstrained())
         return without_floors(run, start, solver, min(settings.start_seconds, run.seconds_left / 4))
     floored = isinstance(model, ClassifierModel) and model.floored
     if settings.start_seconds is None and settings.heuristic and floored:
@@ -157,7 +162,7 @@ def _improved(run: Run, start: Floats) -> Floats:
 def _of_the_paper(run: Run, method: str, start: Floats) -> str:
     """Hand one of the paper's methods the band rule and the solver that the settings ask for."""
     band = band_rule(run.settings)
-    if run.settings.heuristic:
+    if run.settings.heuristic and not run.model.form.curves:  # its LPs know no curves
         return ElasticFirst(run.model).shrink(run, method, start, band)
     return shrink(run, method, start, band, by_mip).status
 

@@ -17,6 +17,8 @@ from hscop import (
     heaviside,
     maximum,
     minimum,
+    norm,
+    sum_squares,
 )
 
 TINY = Fraction(1, 10**6)
@@ -227,3 +229,25 @@ def test_a_small_weight_counts_beside_a_large_one():
     x = Variable(2, lower=-1, upper=1)
     problem = Problem(maximize=1e6 * heaviside(x[0]) + 0.02 * heaviside(x[1] > 0) - abs(x[1]))
     assert check_local_optimum(problem, [0, 0]).gain == pytest.approx(0.02, abs=1e-3)
+
+
+def test_a_quadratic_objective():
+    x = Variable(2, lower=-1, upper=1)
+    problem = Problem(maximize=heaviside(x[0] - 0.5) - sum_squares(x - 0.25))
+    assert check_local_optimum(problem, [0.25, 0.25 + 1e-8])
+    assert check_local_optimum(problem, [0.5, 0.25])
+    assert check_local_optimum(problem, [0.5, 0.26]).better[1] < 0.26
+    assert check_local_optimum(problem, [0.6, 0.25]).gain > 0
+
+
+def test_a_disc_has_no_room_along_its_tangent_but_a_strip_has():
+    x = Variable(2, lower=-2, upper=2)
+    objective = heaviside(x[1] > 0) * heaviside(x[0] >= 1)
+    assert check_local_optimum(Problem(maximize=objective, subject_to=[norm(x) <= 1]), [1, 0])
+    strip = Problem(maximize=objective, subject_to=[x[0] ** 2 <= 1])
+    assert check_local_optimum(strip, [1, 0]).gain == 1
+    disc = Problem(maximize=[3, 4] @ x, subject_to=[norm(x) <= 1])
+    assert check_local_optimum(disc, disc.solve("full-mip"))
+    assert check_local_optimum(disc, [0.8, 0.6]).gain > 0
+    with pytest.raises(ValueError, match="A norm is 0"):
+        check_local_optimum(Problem(minimize=norm(x)), [0, 0])

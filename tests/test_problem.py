@@ -189,3 +189,30 @@ def test_a_start_that_misses_p_by_rounding_is_repaired(third):
     for far in [0, 0.3, 0, 0.3, 0.3, 2], [1, 0, 0, 0, 0, 2.4], [1.1, 0, 0, 0, 0, 2]:
         with pytest.raises(ValueError, match="start must keep to the bounds"):
             problem.solve("pip", start=far)
+
+
+def test_a_result_serves_as_a_start_for_the_same_variables():
+    x, y = Variable(2, lower=0, upper=1), Variable(lower=0, upper=1)
+    first = Problem(maximize=y + x[0] - x[1]).solve("full-mip")
+    second = Problem(maximize=heaviside(x - 0.5).sum())
+    assert second.solve("pip", start=first).iterates[0].tolist() == [1, 0]
+    with pytest.raises(ValueError, match="lacks a variable"):
+        Problem(maximize=Variable(2).sum()).solve(start=first)
+
+
+def test_the_gap_and_whether_the_bound_is_trivial():
+    x = Variable(lower=0, upper=1)
+    problem = Problem(maximize=4 * heaviside(x - 0.75) + heaviside(0.25 - x))
+    plain, proved = problem.solve("idsa"), problem.solve("full-mip")
+    assert (plain.bound, plain.gap, plain.bound_is_trivial) == (5, 0.25, True)
+    assert repr(plain).endswith("bound=5 (trivial), gap=25.00%)")
+    assert (proved.gap, proved.bound_is_trivial) == (0, False)
+    assert repr(proved).endswith("status='optimal', bound=4, gap=0.00%)")
+    assert Problem(maximize=x, subject_to=[heaviside(x) >= 2]).solve("idsa").gap == np.inf
+
+
+def test_a_bound_that_is_not_attained_may_still_say_something():
+    x = Variable(lower=-1, upper=1)
+    short = Problem(minimize=abs(x - 0.5) + 2 * heaviside(x)).solve("full-mip")
+    assert (short.status, short.bound_is_trivial) == ("converged", False)
+    assert short.gap == pytest.approx(2e-5, rel=0.01)

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import lsqr
 from hscop._arrays import Floats
 from hscop._checks import number, one_of
 from hscop.local.cones import ascent, sensitive, sign_changes
+from hscop.local.flattening import flattened
 from hscop.local.ties import Ties, ties
 from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
 from hscop.problem import Problem
@@ -94,13 +95,15 @@ def check_local_optimum(
 ) -> LocalOptimum:
     """Decide whether `x` is a local maximiser, or a local minimiser if the problem minimises.
 
-    One MIP searches all directions at once. Integer variables keep their values.
+    One MIP searches all directions at once. Integer variables keep their values. With squares or
+    norms, a point counts as an optimum if it is within about √`tolerance` of one. A point at which
+    a Euclidean norm is 0 is refused.
 
     Parameters
     ----------
     problem : Problem
-    x : array or dict
-        The point, flat like `Result.x` or as a dict from variable to value.
+    x : Result, array or dict
+        The point: a result, an array like `Result.x`, or a dict from variable to value.
     epsilon : float, optional
         Test the ε-approximation (3) or (30) instead of the problem itself.
     pieces : {"first", "all"}, optional
@@ -128,7 +131,7 @@ def check_local_optimum(
         at = form.evaluate(model.lift(point))
         if at.residual or not _in_p(model, point):
             return LocalOptimum(holds=False, feasible=False)
-        direction = ascent(form, at, tolerance, limits)
+        direction = ascent(*flattened(form, at, tolerance), tolerance, limits)
         if direction is None:
             continue
         direction = _unit(direction[: model.n])
@@ -157,8 +160,8 @@ def check_sign_invariance(
     Parameters
     ----------
     problem : Problem
-    x : array or dict
-        The point, flat like `Result.x` or as a dict from variable to value.
+    x : Result, array or dict
+        The point: a result, an array like `Result.x`, or a dict from variable to value.
     in_p : bool
         Look only at points that keep to the bounds, the integers and the constraints without
         steps, which is all that the paper's proofs use. False looks in every direction.
@@ -175,9 +178,10 @@ def check_sign_invariance(
     model, point, limits = _arguments(problem, x, tolerance, None)
     if in_p and not _in_p(model, point):
         raise ValueError(
-            "x must keep to the bounds, the integers and the linear constraints, unless in_p=False."
+            "x must keep to the bounds, the integers and the constraints without steps, unless "
+            "in_p=False."
         )
-    form, at = model.form, model.form.evaluate(model.lift(point))
+    form, at = flattened(model.form, model.form.evaluate(model.lift(point)), tolerance)
     found = {kind: ties(form, at.x, tolerance, sensitive(form, kind)) for kind in (True, False)}
     count = sum(len(tied.terms) for tied in found.values())
     for closed, tied in found.items():

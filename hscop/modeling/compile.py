@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import sparse
 
-from hscop._arrays import Ints, owners
-from hscop.modeling.convex import Convex, difference
+from hscop._arrays import Ints, boundaries, owners, ranges
+from hscop.modeling.convex import Convex, difference, expanded
+from hscop.modeling.curves import Curves
 from hscop.modeling.form import Pieces, StandardForm
 from hscop.modeling.formula import Formula
 from hscop.modeling.linear import Block, Linear, atoms_of, linear_map
+from hscop.modeling.squares import Curved
 from hscop.modeling.steps import Steps
 
 _FEW_PIECES = 64
@@ -35,21 +37,26 @@ def piece_by_piece(slack: Linear) -> tuple[Linear, Ints]:
 
 
 def standard_form(rows: Sequence[Linear], bounded: Bounding) -> tuple[StandardForm, list[Block]]:
-    """Maximise the first function while the others stay at least 0. All maxima have weights ≤ 0.
+    """Maximise the first function while the others stay at least 0. All are concave but for steps.
 
     The variables are the returned blocks in order, then a hypograph variable t for each maximum
-    outside a step. It stands for −maxₖ pₖ, through the constraints −pₖ − t ≥ 0. `bounded` fills
-    in the bounds that big-M needs.
+    outside a step, and then one for each curve. The first kind stands for −maxₖ pₖ, through the
+    constraints −pₖ − t ≥ 0. `bounded` fills in the bounds that big-M needs.
     """
-    maxima = atoms_of(rows, Convex)
+    curved = atoms_of([*rows, *(maximum.pieces for maximum in atoms_of(rows, Convex))], Curved)
+    arguments = [expanded(atom.argument) for atom in curved]
+    maxima = atoms_of([*rows, *arguments], Convex)
     outer = Convex.joined(maxima)
     owner, with_pieces = owners(outer.counts), [*rows, -outer.pieces]
     steps = atoms_of(with_pieces, Steps)
     f, g = Convex.joined([s.f for s in steps]), Convex.joined([s.g for s in steps])
-    blocks = sorted(atoms_of([*with_pieces, f.pieces, g.pieces], Block), key=lambda b: b.serial)
+    blocks = atoms_of([*with_pieces, *arguments, f.pieces, g.pieces], Block)
+    blocks.sort(key=lambda block: block.serial)
     if not blocks:
         raise ValueError("The problem has no variables.")
     n, extra = sum(block.size for block in blocks), outer.size
+    curves, in_curves = _curves(with_pieces, curved, arguments, blocks, maxima)
+    helpers = extra + in_curves.shape[1]
 
     in_t = -sparse.vstack([linear_map(rows, maxima), sparse.eye_array(extra, format="csr")[owner]])
     weights = linear_map(with_pieces, steps)
@@ -60,25 +67,61 @@ def standard_form(rows: Sequence[Linear], bounded: Bounding) -> tuple[StandardFo
     soft = (has_steps | (abs(in_t) @ counting > 0)) & (defines < 0)
     soft[0] = False
     basis = linear_map([f.pieces, g.pieces], blocks)
-    basis.resize((basis.shape[0], n + extra))
+    basis.resize((basis.shape[0], n + helpers))
     k, total = f.pieces.size, basis.shape[0]
+    caps = np.where(np.arange(helpers) < extra, np.inf, 0.0)
     form = StandardForm(
-        lower=np.concatenate([*(block.lower for block in blocks), np.full(extra, -np.inf)]),
-        upper=np.concatenate([*(block.upper for block in blocks), np.full(extra, np.inf)]),
+        lower=np.concatenate([*(block.lower for block in blocks), np.full(helpers, -np.inf)]),
+        upper=np.concatenate([*(block.upper for block in blocks), caps]),
         integer=np.repeat(
-            [b.integer for b in blocks] + [False], [b.size for b in blocks] + [extra]
+            [b.integer for b in blocks] + [False], [b.size for b in blocks] + [helpers]
         ),
         basis=basis,
         convex=Pieces(f.counts, np.arange(k), np.ones(k), f.pieces.constant),
         concave=-Pieces(g.counts, np.arange(k, total), np.ones(total - k), g.pieces.constant),
         strict=g.strict,
-        linear=sparse.hstack([linear_map(with_pieces, blocks), in_t], format="csr"),
+        linear=sparse.hstack([linear_map(with_pieces, blocks), in_t, in_curves], format="csr"),
         constant=np.concatenate([row.constant.ravel() for row in with_pieces]),
         weights=weights,
         soft=soft,
         defines=defines,
+        curves=curves,
     )
     return _as_written(bounded(form, blocks), steps, blocks), blocks
+
+
+def _curves(
+    rows: list[Linear],
+    curved: list[Curved],
+    arguments: list[Linear],
+    blocks: list[Block],
+    maxima: list[Convex],
+) -> tuple[Curves | None, sparse.csr_array]:
+    """The curves of some rows, and the coefficients of the curves' variables in those rows.
+
+    A weight goes inside its function, so that all the squares in one row make a single curve.
+    """
+    weights = -linear_map(rows, curved)
+    if not weights.nnz:
+        return None, weights[:, :0]
+    counts = np.concatenate([atom.counts for atom in curved])
+    is_norm = np.repeat([atom.is_norm for atom in curved], [atom.size for atom in curved])
+    row, entry = owners(np.diff(weights.indptr)), weights.indices
+    order = np.lexsort((is_norm[entry], row))  # in each row, the squares and then the norms
+    entry, weight = entry[order], weights.data[order]
+    first = np.flatnonzero(is_norm[entry] | (np.diff(row, prepend=-1) > 0))
+    scale = np.repeat(np.where(is_norm[entry], weight, np.sqrt(weight)), counts[entry])
+    chosen = ranges(boundaries(counts)[entry], counts[entry])
+    matrix = sparse.hstack([linear_map(arguments, blocks), -linear_map(arguments, maxima)])
+    offset = np.concatenate([argument.constant.ravel() for argument in arguments])
+    curves = Curves(
+        matrix=sparse.diags_array(scale) @ matrix.tocsr()[chosen],
+        offset=scale * offset[chosen],
+        counts=np.add.reduceat(counts[entry], first),
+        is_norm=is_norm[entry[first]],
+        variable=matrix.shape[1] + np.arange(len(first)),
+    )
+    return curves, sparse.eye_array(weights.shape[0], format="csr")[row[first]].T.tocsr()
 
 
 def _as_written(form: StandardForm, steps: list[Steps], blocks: list[Block]) -> StandardForm:

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
-from hscop import _operands
+from hscop import _advice, _operands
 from hscop._arrays import owners, ranges
 from hscop.modeling.convex import largest
 from hscop.modeling.linear import Block, Linear, broadcast, joined, stacked
+from hscop.modeling.squares import square
 from hscop.modeling.steps import product
 
 
 class Expression(_operands.Operand):
     """An array-valued function of the variables.
 
-    It is built from `Variable`, `heaviside`, `maximum`, `minimum` and `abs` with `+`, `-`, `*`,
-    `/`, `@`, indexing and `sum`, which broadcast as in NumPy. `<=`, `>=` and `==` give constraints.
+    It is built from `Variable`, `heaviside`, `maximum`, `minimum`, `abs` and `norm` with `+`, `-`,
+    `*`, `/`, `@`, `** 2`, indexing and `sum`, which broadcast as in NumPy. `<=`, `>=` and `==` give
+    constraints.
     """
 
     __hash__ = object.__hash__
@@ -104,6 +107,11 @@ class Expression(_operands.Operand):
 
     __rmul__ = __mul__
 
+    def __pow__(self, exponent: Any) -> Expression:
+        if not isinstance(exponent, Real) or exponent not in (1, 2):
+            raise _advice.outside(_advice.POWER)
+        return self if exponent == 1 else Expression(square(self._linear))
+
     def __truediv__(self, other: Any) -> Expression:
         return self * _operands.reciprocal(other)
 
@@ -154,7 +162,7 @@ class Variable(Expression):
     integer, nonneg, boolean : bool
         Whether the entries must be whole numbers, at least 0, or one of 0 and 1.
     name : str, optional
-        Used in error messages.
+        Used in error messages, and by `Problem.to_pyomo`.
     """
 
     def __init__(
@@ -169,7 +177,7 @@ class Variable(Expression):
         name: str | None = None,
     ) -> None:
         low, high, integer = _operands.domain(shape, lower, upper, integer, nonneg, boolean)
-        self._block = Block(low.ravel(), high.ravel(), integer, name)
+        self._block = Block(low, high, integer, name)
         super().__init__(Linear.of(self._block, low.shape))
 
 

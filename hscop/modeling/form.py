@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask, boundaries, owners, ranges
+from hscop.modeling.curves import Curves
 from hscop.modeling.formula import Formula
 
 TOLERANCE = 1e-9
@@ -130,6 +131,9 @@ class StandardForm:
     other rows belong to P, or define a hypograph variable: row i with `defines[i] = v` reads
     `x[v] ≤ …`, and a larger `x[v]` is never worse. `ball[v] = b ≥ 0` records that P keeps the
     variables of group b, which are adjacent, within ℓ₁ norm `radius`; it only tightens big-M.
+
+    Each of the `curves` caps a hypograph variable too, by minus a sum of squares or a norm. That
+    variable's upper bound is 0, so the problem without its curves is a linear relaxation.
     """
 
     lower: Floats
@@ -148,6 +152,7 @@ class StandardForm:
     ball: Ints | None = None
     radius: float = np.inf
     negated: int = 0  # how many terms, at the end, `approximate` made from negative weights
+    curves: Curves | None = None
     # `replace` does not copy this, since a derived form has other terms or other variables.
     written: Written | None = field(default=None, init=False)
 
@@ -157,7 +162,8 @@ class StandardForm:
 
     @cached_property
     def hypograph(self) -> Mask:
-        return np.isin(np.arange(len(self.lower)), self.defines)
+        capped = np.r_[self.defines, self.curves.variable] if self.curves else self.defines
+        return np.isin(np.arange(len(self.lower)), capped)
 
     def evaluate(self, x: Floats) -> Evaluation:
         """The problem at x, with each hypograph variable raised to its true value."""
@@ -171,11 +177,21 @@ class StandardForm:
         if self.written is not None:
             self.written.overrule(steps, inner, x[~self.hypograph])
         rest = self.constant + self.weights @ steps.astype(float)
-        defining = self.defines >= 0
-        x[self.hypograph] = np.inf
-        caps = (self.linear @ np.where(self.hypograph, 0.0, x) + rest)[defining]
-        np.minimum.at(x, self.defines[defining], caps)
+        self._raise_to_caps(x, rest)
+        if self.curves:  # a maximum may lie inside a curve, and a curve inside a maximum
+            x = self.curves.raised(x)
+            self._raise_to_caps(x, rest)
         return Evaluation(x, inner, steps, self.linear @ x + rest)
+
+    def _raise_to_caps(self, x: Floats, rest: Floats) -> None:
+        """Set each variable that rows define to the least of its caps."""
+        defining = self.defines >= 0
+        if defining.any():
+            variables = self.defines[defining]
+            x[variables] = 0.0
+            caps = (self.linear @ x + rest)[defining]
+            x[variables] = np.inf
+            np.minimum.at(x, variables, caps)
 
     def as_written(self, terms: Ints, steps: Formula) -> StandardForm:
         """The same problem, in which a formula says whether these terms are on."""

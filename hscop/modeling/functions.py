@@ -6,11 +6,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hscop._checks import flag
+from hscop._operands import numbers
 from hscop.modeling.convex import largest
 from hscop.modeling.expression import Constraint, Expression, linear_of
 from hscop.modeling.linear import Linear, stacked
+from hscop.modeling.squares import euclidean, factor, square
 from hscop.modeling.steps import step
 
 
@@ -41,6 +44,49 @@ def maximum(*operands: Any, axis: int | None = None) -> Expression:
 def minimum(*operands: Any, axis: int | None = None) -> Expression:
     """The entrywise minimum of several expressions, or the smallest entry of one (along `axis`)."""
     return -Expression(largest(-_options(operands, axis)))
+
+
+def sum_squares(operand: Any) -> Expression:
+    """The sum of the squares of all entries. It may be minimised or bounded above."""
+    return Expression(square(linear_of(operand, "The argument of sum_squares"))).sum()
+
+
+def quad_form(x: Any, S: Any) -> Expression:
+    """xᵀSx, for a vector x and a symmetric matrix S of numbers.
+
+    If S is positive semidefinite, as a covariance is, it may be minimised or bounded above. If S is
+    negative semidefinite, it may be maximised or bounded below.
+    """
+    x = Expression(linear_of(x, "The vector of quad_form"))
+    S = np.atleast_2d(numbers(S.toarray() if sparse.issparse(S) else S, "The matrix of quad_form"))
+    if S.shape != (x.size, x.size) or x.size != max(x.shape, default=1):
+        raise ValueError(
+            f"quad_form takes a vector and a square matrix of its length; got shapes {x.shape} "
+            f"and {S.shape}."
+        )
+    sign, F = factor(S)
+    return sign * sum_squares(F @ x.flatten())
+
+
+def norm(operand: Any, p: Any = 2, axis: int | None = None) -> Expression:
+    """The p-norm of a vector, or of each vector along `axis`, for p = 1, 2 or "inf".
+
+    Of a matrix, as in cvxpy and NumPy, 1 gives the largest ℓ₁ norm of a column, "inf" that of a
+    row, and "fro" the Euclidean norm of all entries. It may be minimised or bounded above.
+    """
+    e = Expression(linear_of(operand, "The argument of norm"))
+    p = np.inf if isinstance(p, str) and p.lower() == "inf" else p
+    is_matrix = axis is None and sum(length > 1 for length in e.shape) > 1
+    if np.ndim(p) or p not in (1, 2, np.inf, "fro") or (is_matrix and p == 2):
+        raise ValueError(
+            f"norm takes p = 1, 2, 'inf' or 'fro', and has no spectral norm; got p={p!r} for shape "
+            f"{e.shape}. For the Euclidean norm of all entries of a matrix, pass 'fro'."
+        )
+    if p in (2, "fro"):
+        return Expression(euclidean(_options((e,), axis)))
+    if axis is None and e.ndim == 2:
+        return maximum(abs(e).sum(axis=0 if p == 1 else 1))
+    return abs(e).sum(axis) if p == 1 else maximum(abs(e), axis=axis)
 
 
 def hstack(operands: Iterable[Any]) -> Expression:

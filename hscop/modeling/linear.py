@@ -29,8 +29,9 @@ class Block(Atom):
     """The entries of one `Variable`."""
 
     def __init__(self, lower: Floats, upper: Floats, integer: bool, name: str | None) -> None:
-        super().__init__(len(lower))
-        self.lower, self.upper, self.integer, self.name = lower, upper, integer, name
+        super().__init__(lower.size)
+        self.lower, self.upper, self.shape = lower.ravel(), upper.ravel(), lower.shape
+        self.integer, self.name = integer, name
 
 
 class Function(Atom):

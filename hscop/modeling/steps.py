@@ -9,6 +9,7 @@ from hscop import _advice
 from hscop._arrays import Floats, Ints, boundaries, pairs
 from hscop.modeling.convex import Convex, check_pieces, difference, larger
 from hscop.modeling.linear import Function, Linear, Operation, atoms_of, concatenate, linear_map
+from hscop.modeling.squares import Curved
 
 
 class Steps(Function):
@@ -35,6 +36,8 @@ def step(inner: Linear, strict: bool) -> Linear:
     f, g = difference(inner)
     if atoms_of([f.pieces, g.pieces], Steps):
         raise _advice.outside(_advice.NESTED_STEP)
+    if atoms_of([f.pieces, g.pieces], Curved):
+        raise _advice.outside(_advice.CURVE_IN_A_STEP)
     g = Convex(g.pieces, g.counts, g.strict | strict)
     test = _above_zero if strict else _at_least_zero
     return Linear.of(Steps(f, g, test, inner, 1), inner.shape)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hscop._arrays import Floats
 from hscop.methods.interface import Model, Point, Start
@@ -14,6 +15,7 @@ from hscop.modeling.bounds import lowest
 from hscop.modeling.form import TOLERANCE, Pieces, StandardForm
 from hscop.solvers import highs
 from hscop.solvers.mip import Limits, Solution
+from hscop.solvers.tangents import solve_curved
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
 
@@ -25,12 +27,41 @@ class GeneralModel(Model):
         self._form, self.n = form, int(np.sum(~form.hypograph))
         counts, total = np.diff(form.weights.indptr), abs(form.weights).sum(axis=1)
         self.units = np.where(total > 0, total / np.maximum(counts, 1), 1.0)
-        if not form.linear[[0]].nnz:
+        if form.curves and not counts[0]:  # a variance may be far below 1
+            curves = form.curves
+            typical = curves.steepness ** np.where(curves.is_norm, 1, 2)
+            self.units[0] = min((form.linear[[0]][:, curves.variable] @ typical)[0], 1.0) or 1.0
+        if form.curves:
+            self.ceiling = self.trivial_bound
+        elif not form.linear[[0]].nnz:
             self.ceiling = float(form.constant[0] + form.weights[[0]].maximum(0).sum())
 
     @property
     def form(self) -> StandardForm:
         return self._form
+
+    @property
+    def trivial_bound(self) -> float:
+        """The objective if every step, variable, maximum and curve could be at its best at once."""
+        form, upper = self.form, self.form.upper.copy()
+        rows = np.flatnonzero(form.defines >= 0)
+        if len(rows):  # t is below each of its caps and their mean, which for −|x| is 0
+            variable, which = np.unique(form.defines[rows], return_inverse=True)
+            upper[variable] = 0
+            lower = np.where(np.isin(np.arange(len(upper)), variable), 0, form.lower)
+            means = sparse.csr_array((1 / np.bincount(which)[which], (which, np.arange(len(rows)))))
+            both = sparse.vstack([sparse.eye_array(len(rows)), means], format="csr")
+            rest = (form.weights.maximum(0).sum(axis=1) + form.constant)[rows]
+            caps = both @ rest - lowest(-(both @ form.linear[rows]), lower, upper, form)
+            upper[variable] = caps[len(rows) :]
+            np.minimum.at(upper, variable[which], caps[: len(rows)])
+        return float(self._most(upper)[0])
+
+    def _most(self, upper: Floats) -> Floats:
+        """The most that each row can be within the bounds, with every step in its favour."""
+        form = self.form
+        most = form.weights.maximum(0).sum(axis=1) + form.constant
+        return most - lowest(-form.linear, form.lower, upper, form)
 
     def evaluate(self, x: Floats) -> Point:
         return Point(x, self.form.evaluate(self.lift(x)).rows)
@@ -46,9 +77,7 @@ class GeneralModel(Model):
     def start(self, rng: np.random.Generator, deadline: float | None) -> Start:
         """The middle of the bounds, or some point of P if that is not one."""
         form = self.form
-        most = form.weights.maximum(0).sum(axis=1) + form.constant
-        most -= lowest(-form.linear, form.lower, form.upper, form)
-        hopeless = bool(most[1:].min(initial=0) < -1e-6)  # even with every step in its favour
+        hopeless = bool(self._most(form.upper)[1:].min(initial=0) < -1e-6)
         bounded = np.isfinite(form.lower) & np.isfinite(form.upper)
         middle = self.extract(
             np.where(bounded, form.lower, 0) / 2 + np.where(bounded, form.upper, 0) / 2
@@ -71,7 +100,7 @@ class GeneralModel(Model):
         box = np.maximum(box[0], closed.lower), np.minimum(box[1], closed.upper)
         nothing = np.zeros(closed.n_terms, bool)
         mip = partial_ip(closed, IndexSets(nothing, nothing, box)).mip
-        return highs.solve(replace(mip, cost=cost), limits, lambda _: None)
+        return solve_curved(highs.solve, replace(mip, cost=cost), limits)
 
     def is_firm(self, x: Floats) -> bool:
         """Whether each inner piece is clear of 0, or is 0 both as computed and exactly."""

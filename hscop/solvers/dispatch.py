@@ -2,14 +2,15 @@
 
 A solver can spend minutes in presolve or in one LP without looking at its clock. The child passes
 on each better point and bound as it is found, so stopping it by force loses nothing. It is kept
-between solves, and ends with its parent.
+between solves, and ends with its parent. A function, or a solver that the caller has registered
+with Pyomo, exists only in the caller's process and so runs there.
 """
 
 from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -20,13 +21,20 @@ import numpy as np
 
 from hscop._worker import Worker, tell
 from hscop.errors import SolverError
-from hscop.solvers.mip import Limits, Mip, Report, Solution, Solver
+from hscop.solvers.mip import Limits, Mip, Report, Solution, Solver, ignore
+from hscop.solvers.tangents import solve_curved
 
 BACK_ENDS = {"highs": "highspy", "gurobi": "gurobipy"}
 """The direct back ends: a module of this folder with a function `solve`, and what it needs."""
 
 GRACE = 0.3
 """The seconds past its deadline after which a solver is stopped by force."""
+
+PYOMO_GRACES = 5
+"""Pyomo hands over no point until its solver ends, so it gets this many graces to do so."""
+
+NATIVE = ("gurobi", "scip")
+"""The solvers that take squares and norms as they are. All others get tangents."""
 
 # These options hide part of the problem from a solver, so what it proves is not about the whole.
 _CUTOFFS = {"cutoff", "objective_bound"}
@@ -38,6 +46,7 @@ class _Children(threading.local):
     def __init__(self) -> None:
         self.workers: dict[str, Worker] = {}
         self.starting: set[str] = set()
+        self.origins: dict[str, Any] = {}  # what each process takes the solver's name to mean
         self.final_deadline = -np.inf
 
 
@@ -63,6 +72,19 @@ def check_solver(solver: Any) -> None:
         raise ValueError(f"solver must be {names}, 'pyomo:NAME' or a function; got {solver!r}.")
 
 
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse `solver_options` for a name that is no solver's, since they would do nothing."""
+    for name in options:
+        prefix, _, rest = str(name).partition(":")
+        if prefix == "pyomo" and import_module("hscop.solvers.pyomo").is_known(rest):
+            continue
+        if name not in BACK_ENDS:
+            raise ValueError(
+                f"solver_options has options for {name!r}, which is no solver. Its keys are the "
+                'names that solver= takes, such as "highs", "gurobi" or "pyomo:scip".'
+            )
+
+
 @contextmanager
 def subproblems_until(deadline: float | None) -> Iterator[None]:
     """Mark the solves in a block as parts of one whole, which must end by `deadline`.
@@ -84,7 +106,7 @@ def solve_mip(mip: Mip, solver: Solver, limits: Limits, report: Report | None = 
     if seconds <= 0:
         return Solution("time_limit")
     if not isinstance(solver, str):
-        return solver(mip, limits)
+        return solve_curved(lambda linear, within, *_: solver(linear, within), mip, limits)
     size = abs(mip.cost).max()
     if 0 < size < 1e-5:  # solvers take such costs for 0
         scaled = replace(mip, cost=mip.cost / size, constant=mip.constant / size)
@@ -99,11 +121,24 @@ def solve_mip(mip: Mip, solver: Solver, limits: Limits, report: Report | None = 
         return Solution("time_limit")
     deadline = min(time.time() + seconds, latest)
     limits = replace(limits, deadline=deadline if deadline < np.inf else None)
+    if _children.origins[solver] == _origin(solver):
+        return _in_child(worker, solver, mip, limits, report)
+    answer = _solve(solver, mip, limits, ignore)
+    if isinstance(answer, SolverError):
+        raise answer
+    return answer
+
+
+def _in_child(
+    worker: Worker, solver: str, mip: Mip, limits: Limits, report: Report | None
+) -> Solution:
+    deadline = limits.deadline or np.inf
+    grace = GRACE * (1 if solver in BACK_ENDS else PYOMO_GRACES)
     best: Any = None
     bound, fresh, finished = np.inf, False, False
     try:
-        worker.submit(_solve, solver, mip, limits)
-        while message := worker.receive(deadline + GRACE):
+        worker.submit(_solve, solver, mip, limits, tell)
+        while message := worker.receive(deadline + grace):
             kind, content = message
             if kind == "died":
                 raise SolverError(f"solver={solver!r} crashed, perhaps for lack of memory.")
@@ -153,24 +188,32 @@ def _started(solver: str, deadline: float) -> Worker | None:
         if message.kind == "died":
             raise SolverError(f"solver={solver!r}: its process could not start.")
         _children.starting.remove(solver)
+        _children.origins[solver] = message.content
     return worker
 
 
-def _prepare(solver: str) -> None:
-    """In the child: import all that the solver needs."""
+def _prepare(solver: str) -> Any:
+    """In the child: import all that the solver needs, and say what its name stands for here."""
     with suppress(SolverError, ImportError):  # the solve itself reports these
         _back_end(solver)
         check_solver(solver)
+    return _origin(solver)
+
+
+def _origin(solver: str) -> Any:
+    name = solver.partition(":")[2]
+    return name and import_module("hscop.solvers.pyomo").origin(name)
 
 
 def _back_end(solver: str) -> Callable[..., Solution]:
     module, _, name = solver.partition(":")
     solve = import_module(f"hscop.solvers.{module}").solve
-    return partial(solve, name) if name else solve
+    native = any(family in solver for family in NATIVE)
+    return partial(solve_curved, partial(solve, name) if name else solve, native=native)
 
 
-def _solve(solver: str, mip: Mip, limits: Limits) -> Solution | SolverError:
-    """In the child: solve, and tell the parent of each better point and each better bound."""
+def _solve(solver: str, mip: Mip, limits: Limits, tell: Any) -> Solution | SolverError:
+    """Solve, and `tell` of each better point and each better bound."""
     try:
         if not _CUTOFFS & {option.lower() for option in limits.options}:
             return _back_end(solver)(mip, limits, tell, lambda bound: tell(float(bound)))

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import gurobipy
 import numpy as np
 from gurobipy import GRB
 
+from hscop._arrays import boundaries
 from hscop.errors import SolverError
+from hscop.modeling.curves import Curves
 from hscop.solvers.mip import (
     FEASIBILITY,
     GAP,
@@ -22,6 +25,7 @@ from hscop.solvers.mip import (
     ignore,
     known,
 )
+from hscop.solvers.tangents import solve_curved
 
 _STATUS: dict[int, Status] = {
     GRB.OPTIMAL: "optimal",
@@ -47,6 +51,8 @@ def solve(mip: Mip, limits: Limits, report: Report, report_bound: ReportBound = 
             return _solve(model, mip, limits, watch)
     except gurobipy.GurobiError as error:
         cause = f"Gurobi failed: {error}"
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED and mip.curves:  # its limit is lower then
+            return solve_curved(solve, mip, limits, report, report_bound)
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             rows, columns = mip.matrix.shape
             cause = (
@@ -68,6 +74,8 @@ def _solve(model: Any, mip: Mip, limits: Limits, watch: Watch) -> Solution:
     ):
         if rows.any():
             model.addMConstr(mip.matrix[rows], x, sense, side[rows])
+    if mip.curves:
+        _add_curves(model, x, mip.curves)
     if mip.start is not None:
         x.Start = mip.start
     options = {
@@ -105,3 +113,12 @@ def _solve(model: Any, mip: Mip, limits: Limits, watch: Watch) -> Solution:
     if model.IsMIP:
         return Solution(status, point, known(getattr(model, "ObjBound", np.inf)))
     return Solution(status, point, model.ObjVal if status == "optimal" else np.inf)
+
+
+def _add_curves(model: Any, x: Any, curves: Curves) -> None:
+    """Σr² ≤ u for squares and the cone Σr² ≤ u² for a norm, with residuals r and u = −t."""
+    r, u = model.addMVar(len(curves.offset), lb=-np.inf), model.addMVar(len(curves.counts))
+    model.addConstr(r == curves.matrix @ x[: curves.matrix.shape[1]] + curves.offset)
+    model.addConstr(u == -x[curves.variable])
+    for g, (begin, end) in enumerate(pairwise(boundaries(curves.counts))):
+        model.addConstr(r[begin:end] @ r[begin:end] <= (u[g] * u[g] if curves.is_norm[g] else u[g]))

@@ -11,6 +11,8 @@ from hscop._advice import unbounded
 from hscop._arrays import Floats, Ints, boundaries, owners
 from hscop.modeling.form import StandardForm
 from hscop.modeling.linear import Block
+from hscop.solvers.conic import solve_exactly
+from hscop.solvers.mip import Limits, Mip
 
 _HUGE = 1e6  # a larger summand is taken as infinite, since taking it out of a sum would lose digits
 
@@ -56,9 +58,21 @@ def implied_bounds(form: StandardForm, variables: Ints) -> tuple[Floats, Floats]
                 bound[index] = lp.x[index]
             elif lp.status == 2:  # P is empty, so any bound is valid
                 bound[index] = other[index] if np.isfinite(other[index]) else 0.0
+            elif np.isfinite(least := _least_over_curves(form, A, c, cost)):
+                bound[index] = direction * least
             else:
                 return lower, upper
     return lower, upper
+
+
+def _least_over_curves(form: StandardForm, A: sparse.csr_array, c: Floats, cost: Floats) -> float:
+    """A lower bound on `cost @ x` where A x + c ≥ 0 and the curves hold, or −∞."""
+    mip = Mip(-cost, A, -c, c + np.inf, form.lower, form.upper, form.integer, curves=form.curves)
+    if not mip.constrained.any():
+        return -np.inf
+    solution = solve_exactly(mip, Limits())
+    most = 0.0 if solution.status == "infeasible" else solution.bound
+    return -most - 1e-7 * abs(most)
 
 
 def _propagated(A: sparse.csr_array, c: Floats, lower: Floats, upper: Floats) -> Floats:

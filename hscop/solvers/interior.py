@@ -43,11 +43,14 @@ def inside(mip: Mip, inner_rows: int, x: Floats, limits: Limits) -> Floats | Non
     far below that.
     """
     x = np.clip(np.where(mip.integer, x.round(), x), mip.lower, mip.upper)
-    movable = np.flatnonzero(~mip.integer)
+    movable, size = np.flatnonzero(~mip.integer), np.abs(x)
+    if mip.curves:
+        x, size[mip.curves.variable] = mip.curves.raised(x), 0
+        mip = mip.linearised(x)
     if not len(movable):
         return x
     matrix = mip.matrix[:, movable]
-    unit = CLEARANCE * max(1.0, 0.1 * np.abs(x[movable]).max(initial=0))
+    unit = CLEARANCE * max(1.0, 0.1 * size[movable].max(initial=0))
     activity, norms = mip.matrix @ x, abs(matrix).sum(axis=1)
     low, high = (mip.row_lower - activity) / unit, (mip.row_upper - activity) / unit
     near = np.flatnonzero((norms > 0) & (np.minimum(-low, high) < _REACH * norms))

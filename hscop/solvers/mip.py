@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Mask
+from hscop.modeling.curves import Curves
 
 FEASIBILITY = 1e-9
 """The violation that solvers are allowed. Times big-M, it has to stay well below ε."""
@@ -33,7 +34,10 @@ def ignore(_: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Mip:
-    """Maximise `cost @ x + constant` subject to `row_lower ≤ matrix @ x ≤ row_upper` and bounds."""
+    """Maximise `cost @ x + constant` subject to `row_lower ≤ matrix @ x ≤ row_upper` and bounds.
+
+    `curves` are further constraints, each on a variable that is never worse for being larger.
+    """
 
     cost: Floats
     matrix: sparse.csr_array
@@ -44,9 +48,77 @@ class Mip:
     integer: Mask
     constant: float = 0.0
     start: Floats | None = None
+    curves: Curves | None = None
 
     def value(self, x: Floats) -> float:
         return float(self.cost @ x + self.constant)
+
+    def holds(self, x: Floats, tolerance: float) -> bool:
+        """Whether x is feasible, to a tolerance that is relative to the summands of a row."""
+        x = self.curves.raised(x) if self.curves else x
+        rows, room = self.matrix @ x, tolerance * (1 + abs(self.matrix) @ np.abs(x))
+        return bool(
+            (np.abs(x - x.round())[self.integer] <= tolerance).all()
+            and ((self.row_lower - room <= rows) & (rows <= self.row_upper + room)).all()
+            and (x >= self.lower - tolerance * (1 + np.abs(x))).all()
+        )
+
+    def magnitude(self, x: Floats) -> float:
+        """The size of the objective's summands at x, to which a gap is relative."""
+        sizes = np.maximum(np.abs(x), 1e-3)
+        if curves := self.curves:
+            sizes[curves.variable] = curves.scales(x) ** np.where(curves.is_norm, 1, 2)
+        return float(np.abs(self.cost) @ sizes) or 1.0
+
+    @property
+    def is_curved(self) -> Mask:
+        """Which variables a curve caps."""
+        return np.isin(np.arange(len(self.cost)), self.curves.variable if self.curves else [])
+
+    @property
+    def constrained(self) -> Mask:
+        """Which curves appear in a constraint, and not only in the objective."""
+        variable = self.curves.variable if self.curves else np.zeros(0, int)
+        in_rows = np.bincount(self.matrix.indices, minlength=len(self.cost)) > 0
+        return (in_rows | np.isfinite(self.lower))[variable]
+
+    def with_columns(self, cost: Floats, lower: Floats, upper: float = np.inf) -> Mip:
+        """The program with further real variables, which no row has yet."""
+        rows, zeros = self.matrix, np.zeros(len(cost))
+        shape = rows.shape[0], rows.shape[1] + len(cost)
+        return replace(
+            self,
+            cost=np.r_[self.cost, cost],
+            matrix=sparse.csr_array((rows.data, rows.indices, rows.indptr), shape),
+            lower=np.r_[self.lower, lower],
+            upper=np.r_[self.upper, zeros + upper],
+            integer=np.r_[self.integer, zeros > 0],
+            start=None if self.start is None else np.r_[self.start, zeros],
+        )
+
+    def with_rows(self, rows: sparse.sparray, low: Floats, high: Floats | float = np.inf) -> Mip:
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, rows], format="csr"),
+            row_lower=np.r_[self.row_lower, low],
+            row_upper=np.r_[self.row_upper, np.zeros(len(low)) + high],
+        )
+
+    def linearised(self, x: Floats) -> Mip:
+        """The linear program whose first rows are the tangents at x of the curves in constraints.
+
+        They leave room for the rounding of the curves' values.
+        """
+        if self.curves is None or not self.constrained.any():
+            return replace(self, curves=None)
+        rows, constant = self.curves.only(np.flatnonzero(self.constrained)).tangents(x)
+        return replace(
+            self,
+            matrix=sparse.vstack([rows, self.matrix], format="csr"),
+            row_lower=np.r_[1e-13 * (abs(rows) @ np.abs(x)) - constant, self.row_lower],
+            row_upper=np.r_[constant + np.inf, self.row_upper],
+            curves=None,
+        )
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+import shutil
 import subprocess
 import time
 from collections.abc import Iterator
@@ -13,11 +14,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
 from pyomo.opt import SolverStatus, TerminationCondition
 
 from hscop._arrays import Floats
 from hscop.errors import SolverError
+from hscop.solvers.highs import own_threads
 from hscop.solvers.mip import (
     FEASIBILITY,
     GAP,
@@ -30,6 +31,7 @@ from hscop.solvers.mip import (
     ignore,
     known,
 )
+from hscop.solvers.pyomo_model import to_pyomo
 
 _STATUS: dict[Any, Status] = {
     TerminationCondition.optimal: "optimal",
@@ -52,38 +54,10 @@ _OPTIONS: dict[str, tuple[str, dict[str, float]]] = {
     "gurobi": ("NodeLimit", {"MIPGap": GAP, "IntFeasTol": FEASIBILITY}),
     "cbc": ("maxNodes", {"increment": GAP, "integerTolerance": FEASIBILITY}),
 }
+# Nor for the threads. Those of the second kind use one unless they are told otherwise.
+_THREADS = {"highs": "threads", "gurobi": "Threads", "cplex": "threads", "xpress": "threads"}
+_MORE_THREADS = {"scip": "lp/threads", "cbc": "threads"}
 _SAMPLE = 8  # the time to translate a model is measured on one in this many of its constraints
-
-
-def to_pyomo(mip: Mip, *, minimize: bool = False) -> Any:
-    """The MIP as a ConcreteModel with `x`, `rows` and `objective`, negated if `minimize`."""
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(
-        range(len(mip.cost)),
-        domain=lambda _, i: pyo.Integers if mip.integer[i] else pyo.Reals,
-        bounds=lambda _, i: (_finite(mip.lower[i]), _finite(mip.upper[i])),
-    )
-    x = list(model.x.values())
-
-    def linear(columns: Any, coefficients: Any) -> Any:
-        if not len(columns):  # solvers refuse a row or an objective with no variable
-            columns, coefficients = [0], np.zeros(1)
-        return LinearExpression(
-            constant=0, linear_coefs=coefficients.tolist(), linear_vars=[x[i] for i in columns]
-        )
-
-    def row(_: Any, i: int) -> Any:
-        span = slice(*mip.matrix.indptr[i : i + 2])
-        body = linear(mip.matrix.indices[span], mip.matrix.data[span])
-        return _finite(mip.row_lower[i]), body, _finite(mip.row_upper[i])
-
-    model.rows = pyo.Constraint(range(mip.matrix.shape[0]), rule=row)
-    sign, used = -1 if minimize else 1, np.flatnonzero(mip.cost)
-    model.objective = pyo.Objective(
-        expr=linear(used, sign * mip.cost[used]) + sign * mip.constant,
-        sense=pyo.minimize if minimize else pyo.maximize,
-    )
-    return model
 
 
 def find(name: str) -> Any:
@@ -98,6 +72,17 @@ def find(name: str) -> Any:
         f'solver="pyomo:{name}": Pyomo cannot find this solver. Install it (for SCIP: pip install '
         'pyscipopt), or use solver="highs".'
     )
+
+
+def is_known(name: str) -> bool:
+    """Whether Pyomo has an interface of this name, or can run a program of this name."""
+    return name in pyo.SolverFactory or bool(shutil.which(name))
+
+
+def origin(name: str) -> list[str]:
+    """The classes behind a name, which tell whether two processes mean the same solver by it."""
+    kinds = pyo.SolverFactory.get_class(name) if name in pyo.SolverFactory else object
+    return [f"{kind.__module__}.{kind.__qualname__}" for kind in getattr(kinds, "__mro__", ())]
 
 
 @contextmanager
@@ -169,6 +154,7 @@ def _overhead(name: str, mip: Mip, limits: Limits) -> float:
         row_lower=mip.row_lower[rows],
         row_upper=mip.row_upper[rows],
         integer=np.zeros_like(mip.integer),
+        curves=None,
     )
     model, began = _minimisation(sample), time.perf_counter()
     _run(name, model, _allowed(name, 0), {}, warm=False)
@@ -183,6 +169,9 @@ def _solve_once(name: str, model: Any, mip: Mip, limits: Limits, seconds: float)
     for family, (nodes, tolerances) in _OPTIONS.items():
         if family in name:
             options = tolerances | ({nodes: limits.nodes} if limits.nodes else {})
+    for family, option in (_THREADS | (_MORE_THREADS if limits.threads > 1 else {})).items():
+        if family in name:
+            options[option] = limits.threads
     seconds = _allowed(name, seconds)
     began = time.perf_counter()
     results = _run(name, model, seconds, options | dict(limits.options), mip.start is not None)
@@ -202,8 +191,8 @@ def _solve_once(name: str, model: Any, mip: Mip, limits: Limits, seconds: float)
         model.solutions.load_from(results)
         x = np.array([variable.value for variable in model.x.values()], float)
         x = np.where(np.isnan(x), fallback, x)
-        x = x if status == "optimal" or _holds(mip, x, 1e-5) else None  # it may be the LP's
-    if status == "infeasible" and _holds(mip, fallback, FEASIBILITY):  # the solver is wrong
+        x = x if status == "optimal" or mip.holds(x, 1e-5) else None  # it may be the LP's
+    if status == "infeasible" and mip.holds(fallback, FEASIBILITY):  # the solver is wrong
         return Solution("stalled")
     if status == "unbounded" or condition == TerminationCondition.infeasible:
         return Solution(status)
@@ -217,6 +206,7 @@ def _allowed(name: str, seconds: float) -> float:
     return max(seconds, 0.01)
 
 
+@own_threads()
 def _run(name: str, model: Any, seconds: float, options: dict[str, Any], warm: bool) -> Any:
     """Pyomo's results, or None if it had to stop the solver by force."""
     solver, arguments = find(name), dict[str, Any]()
@@ -259,16 +249,3 @@ def _bound(results: Any, mip: Mip, x: Floats | None, optimal: bool) -> float:
     if x is not None and not mip.value(x) - 1e-6 <= bound < np.inf:
         return mip.value(x) if optimal else np.inf
     return bound
-
-
-def _holds(mip: Mip, x: Floats, tolerance: float) -> bool:
-    """Whether x is feasible, to a tolerance that is relative to the summands of a constraint."""
-    rows, room = mip.matrix @ x, tolerance * (1 + abs(mip.matrix) @ np.abs(x))
-    return bool(
-        (np.abs(x - x.round())[mip.integer] <= tolerance).all()
-        and ((mip.row_lower - room <= rows) & (rows <= mip.row_upper + room)).all()
-    )
-
-
-def _finite(value: Any) -> float | None:
-    return float(value) if np.isfinite(value) else None

@@ -108,6 +108,7 @@ def partial_ip(
         upper=np.concatenate([upper, np.ones(binaries), np.full(len(relaxed), np.inf)]),
         integer=np.concatenate([closed.integer, ~is_gamma[n:]]),
         start=start,
+        curves=closed.curves,
     )
     return PartialIP(mip, len(floor), is_gamma)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import highspy
 import numpy as np
 import psutil
+import pyomo.environ as pyo
 import pytest
 from back_ends import needs_gurobi
 from hard_mips import knapsacks, market_split
@@ -180,3 +181,50 @@ def test_looking_for_a_solver_is_silent_and_leaves_logging_as_it_was(caplog):
     assert not caplog.records
     logging.getLogger("pyomo.opt").warning("the user's own")
     assert caplog.messages == ["the user's own"]
+
+
+@pytest.fixture
+def registered():
+    """What a solver that only this process knows is called with."""
+    calls = []
+
+    @pyo.SolverFactory.register("own_highs")
+    class Own:
+        def available(self, exception_flag):
+            return True
+
+        def solve(self, model, **how):
+            calls.append(how)
+            return pyo.SolverFactory("highs").solve(model, **how)
+
+    yield calls
+    pyo.SolverFactory.unregister("own_highs")
+
+
+def test_a_solver_that_is_registered_here_is_called_with_its_options(registered):
+    x = Variable(2, lower=0, upper=1)
+    problem = Problem(maximize=heaviside(x - 0.6).sum() - x[0], subject_to=[x.sum() <= 1])
+    settings = {"threads": 2, "solver_options": {"pyomo:own_highs": {"presolve": "off"}}}
+    result = problem.solve("full-mip", "pyomo:own_highs", settings=settings)
+    assert (result.objective, result.status) == (1, "optimal")
+    assert {(c["options"]["threads"], c["options"]["presolve"]) for c in registered} == {(2, "off")}
+
+
+@pytest.mark.parametrize("name", ["scip", "HiGHS", "pyomo:no-such-solver", "pyomo:", 3])
+def test_options_for_a_name_that_is_no_solver_are_refused(name):
+    problem = Problem(maximize=Variable(upper=1))
+    with pytest.raises(ValueError, match=f"options for {name!r}, which is no solver"):
+        problem.solve(settings={"solver_options": {"gurobi": {}, "pyomo:cplex": {}, name: {}}})
+
+
+def test_a_pyomo_solver_that_ends_a_little_late_keeps_its_point(monkeypatch):
+    mip, clock, receive = knapsacks(), time.time, Worker.receive
+    solve_mip(mip, "pyomo:highs", Limits())
+    monkeypatch.setattr(dispatch, "GRACE", 600)
+
+    def two_graces_late(worker, deadline):
+        monkeypatch.setattr(time, "time", lambda: clock() + 3600 + 2 * 600)
+        return receive(worker, deadline)
+
+    monkeypatch.setattr(Worker, "receive", two_graces_late)
+    assert solve_mip(mip, "pyomo:highs", Limits(clock() + 3600)).x is not None

@@ -1,0 +1,197 @@
+"""The continuous step: a program with curves and no integers, solved by Clarabel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from hscop._arrays import Floats, Ints, Mask
+from hscop.modeling.curves import Curves
+from hscop.solvers.mip import Limits, Mip, Solution, Status
+
+ACCURACY = 1e-10
+"""Clarabel's tolerance on the gap and on the constraints, relative to their sizes."""
+
+_STATUS: dict[str, Status] = {
+    "Solved": "optimal",
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "MaxTime": "time_limit",
+}
+_ON_A_BOUND = 1e-7  # an interior-point method stops about this far from a bound that binds
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum(Solution):
+    """A solution with the multiplier of each row, which is positive where `row_lower` binds."""
+
+    duals: Floats | None = None
+
+
+def solve_convex(mip: Mip, limits: Limits, accuracy: float = ACCURACY) -> Optimum:
+    """Solve `mip` as if no variable had to be whole. Its start, feasible or not, sets the scale.
+
+    The unknowns are the moves d from the start, of only those variables that can move. Squares
+    that appear in the objective alone make a QP. Each other curve is a second-order cone.
+    """
+    curves = mip.curves
+    assert curves is not None
+    x = curves.raised(np.clip(0.0 if mip.start is None else mip.start, mip.lower, mip.upper))
+    price, free = mip.cost[curves.variable], mip.lower < mip.upper
+    free[curves.variable] = is_cone = mip.constrained | (curves.is_norm & (price > 0))
+    columns, size = np.flatnonzero(free), mip.magnitude(x)
+    rows = _Rows(mip, x, columns)
+    if rows.is_hopeless:
+        return Optimum("infeasible")
+    if not len(columns):
+        return Optimum("optimal", x, mip.value(x), np.zeros(len(mip.row_lower)))
+    local, place = curves.around(x, columns), np.cumsum(free) - 1
+
+    # The change e of each residual of the QP is an unknown too, so that its Hessian is diagonal.
+    in_qp = np.flatnonzero((~is_cone & (price > 0))[local.group])
+    weight, n, m = 2 * price[local.group[in_qp]] / size, len(columns), len(in_qp)
+    cones, heights, sizes = _cones(local, is_cone, curves.scales(x), -x, place)
+    left = sparse.vstack([local.matrix[in_qp], rows.matrix, cones], format="csc")
+    right = sparse.csc_array((np.ones(m), np.arange(m), np.arange(m + 1)), (left.shape[0], m))
+    hessian = sparse.csc_array((weight, n + np.arange(m), np.r_[[0] * n, : m + 1]), (n + m,) * 2)
+    kinds = [clarabel.ZeroConeT(m + rows.equalities)]
+    kinds += [clarabel.NonnegativeConeT(len(rows.slack) - rows.equalities)]
+    found = clarabel.DefaultSolver(
+        hessian,
+        np.r_[-mip.cost[columns] / size, weight * local.offset[in_qp]],
+        sparse.hstack([-left, right], format="csc"),
+        np.r_[np.zeros(m), rows.slack, heights],
+        [*kinds, *map(clarabel.SecondOrderConeT, sizes)],
+        _settings(limits, accuracy),
+    ).solve()
+
+    status, move = _STATUS.get(str(found.status), "stalled"), np.array(found.x[:n])
+    if status in ("infeasible", "unbounded") or not np.isfinite(move).all():
+        return Optimum(status)
+    bound = mip.value(x) - size * (min(found.obj_val, found.obj_val_dual) - accuracy)
+    x[columns] = np.clip(x[columns] + move, mip.lower[columns], mip.upper[columns])
+    duals = rows.duals(size * np.array(found.z[m : m + len(rows.slack)]))
+    return Optimum(status, curves.raised(x), bound if status == "optimal" else np.inf, duals)
+
+
+def _settings(limits: Limits, accuracy: float) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, limits.threads
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
+    settings.time_limit = limits.seconds
+    return settings
+
+
+class _Rows:
+    """The linear constraints and bounds as `matrix @ d + slack ≥ 0`, with the equalities first.
+
+    Two opposite inequalities become one equality, as an interior-point method needs an interior.
+    """
+
+    def __init__(self, mip: Mip, x: Floats, columns: Ints) -> None:
+        identity = sparse.eye_array(len(columns), format="csr")
+        matrix = sparse.vstack([mip.matrix[:, columns], identity], format="csr")
+        values = np.r_[mip.matrix @ x, x[columns]]
+        low = np.r_[mip.row_lower, mip.lower[columns]]
+        high = np.r_[mip.row_upper, np.where(mip.is_curved, np.inf, mip.upper)[columns]]
+        slack = np.r_[values - low, high - values]
+        key = matrix @ np.random.default_rng(0).uniform(1, 2, len(columns))  # tells rows apart
+        key = np.r_[key, -key]
+        self.is_hopeless = bool((slack < -1e-8 * (1 + np.abs(np.tile(values, 2))))[key == 0].any())
+        sides = np.flatnonzero((key != 0) & np.isfinite(slack))
+        keys, first = np.unique(key[sides] + 1j * slack[sides].round(11), return_index=True)
+        paired = np.isin(-keys, keys)
+        equal = first[paired & (keys.real > 0)]
+        sides = sides[np.r_[equal, first[~paired]]]
+        self._row, self._sign = sides % len(values), np.where(sides < len(values), 1.0, -1.0)
+        self.matrix, self.slack, self.equalities = matrix[self._row], slack[sides], len(equal)
+        self.matrix.data *= np.repeat(self._sign, np.diff(self.matrix.indptr))
+        self._count = len(mip.row_lower)
+
+    def duals(self, multipliers: Floats) -> Floats:
+        duals = np.bincount(self._row, self._sign * multipliers, self._count)
+        return duals[: self._count].astype(float)
+
+
+def _cones(
+    curves: Curves, chosen: Mask, scales: Floats, value: Floats, place: Ints
+) -> tuple[sparse.csr_array, Floats, list[int]]:
+    """The cones of the chosen curves: their rows in d, the rows' constants, and their sizes.
+
+    With u = −t, a norm has ‖r‖ ≤ u. For any s > 0, ‖r‖² ≤ u is ‖(u/2s − s/2, r)‖ ≤ u/2s + s/2.
+    """
+    groups, rows = np.flatnonzero(chosen), np.flatnonzero(chosen[curves.group])
+    is_norm, s, t = curves.is_norm[groups], scales[groups], curves.variable[groups]
+    slope = np.r_[np.where(is_norm, 1, 0.5 / s), np.where(is_norm, 0, 0.5 / s)]
+    shift, t = np.r_[s, -s] / 2 * np.tile(~is_norm, 2), np.tile(t, 2)
+    heads = sparse.csr_array(
+        (-slope, place[t], np.arange(len(t) + 1)), (len(t), curves.matrix.shape[1])
+    )
+    if not len(groups):
+        return heads, slope, []
+    order = np.argsort(np.r_[groups, groups, curves.group[rows]], kind="stable")
+    matrix = sparse.vstack([heads, curves.matrix[rows]], format="csr")[order]
+    heights = np.r_[slope * value[t] + shift, curves.offset[rows]][order]
+    return matrix, heights, (curves.counts[groups] + 2).tolist()
+
+
+def solve_exactly(mip: Mip, limits: Limits) -> Solution:
+    """Solve twice: the second time at the scale of the answer, and on the bounds that bind."""
+    first = solve_convex(mip, limits)
+    if first.x is None or first.status == "time_limit":
+        return first
+    lower, upper, x = mip.lower.copy(), mip.upper.copy(), first.x
+    if first.status == "optimal":
+        near = np.where(mip.is_curved, -np.inf, _ON_A_BOUND * np.minimum(1, upper - lower))
+        upper = np.where(x - lower <= near, lower, upper)
+        lower = np.where(upper - x <= near, upper, lower)
+    second = solve_convex(replace(mip, lower=lower, upper=upper, start=x), limits)
+    if second.x is None or not mip.holds(second.x, 10 * ACCURACY):
+        return first
+    if first.status != "optimal":
+        return second
+    is_as_good = mip.value(second.x) >= mip.value(x) - 100 * ACCURACY * mip.magnitude(x)
+    return replace(first, x=second.x) if is_as_good else first
+
+
+def with_integers_of(mip: Mip, x: Floats) -> Mip:
+    """The convex program that is left at the integers of x, which starts there.
+
+    A row with one free variable becomes a bound, so that |w| ≤ Mz gives exactly w = 0 at z = 0.
+    """
+    lower, upper = (np.where(mip.integer, x.round(), side) for side in (mip.lower, mip.upper))
+    free = lower < upper
+    rest, moving = (
+        mip.matrix @ np.where(free, 0, lower),
+        mip.matrix @ sparse.diags_array(1.0 * free),
+    )
+    moving.eliminate_zeros()
+    single = np.diff(moving.indptr) == 1
+    entries = moving[single]
+    sides = (np.array([mip.row_lower, mip.row_upper]) - rest)[:, single] / entries.data
+    np.maximum.at(lower, entries.indices, sides.min(axis=0))
+    np.minimum.at(upper, entries.indices, sides.max(axis=0))
+    crossed = lower > upper  # by rounding, since x nearly meets these rows
+    lower[crossed] = upper[crossed] = np.clip(x, upper, lower)[crossed]
+    rows = {name: getattr(mip, name)[~single] for name in ("matrix", "row_lower", "row_upper")}
+    return replace(mip, lower=lower + 0.0, upper=upper + 0.0, start=x, **rows)
+
+
+def softened(mip: Mip, penalty: float) -> Mip:
+    """`mip` with each curve in a constraint allowed to fall short, at `penalty` for a unit.
+
+    The curve then caps a new variable t′, and the old one has t ≤ t′ + shortfall.
+    """
+    assert mip.curves is not None
+    variable, n = mip.curves.variable.copy(), len(mip.cost)
+    soft, k = np.flatnonzero(mip.constrained), int(mip.constrained.sum())
+    own, identity = sparse.eye_array(n, format="csr")[variable[soft]], sparse.eye_array(k)
+    variable[soft] = n + np.arange(k)
+    wider = mip.with_columns(np.repeat([0, -penalty], k), np.repeat([-np.inf, 0], k))
+    wider = wider.with_rows(sparse.hstack([-own, identity, identity]), np.zeros(k))
+    return replace(wider, curves=replace(mip.curves, variable=variable))
