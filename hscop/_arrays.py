@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,3 +32,10 @@ def pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     counts = np.diff(left)
     partners = np.repeat(np.diff(right), counts)
     return owners(partners), ranges(np.repeat(right[:-1], counts), partners)
+
+
+def largest_entries(matrix: Any) -> Floats:
+    """The largest absolute value in each row of a CSR matrix, or 0."""
+    largest = np.zeros(matrix.shape[0])
+    np.maximum.at(largest, owners(np.diff(matrix.indptr)), np.abs(matrix.data))
+    return largest

@@ -104,7 +104,7 @@ class RandomProblem:
 
     def supremum(self):
         """To within 10⁻⁷, or None if no point is feasible."""
-        values = [self.at(x) for x in self._probes()]
+        values = [self.at(x) for x in self._probes(self._lines())]
         return max((float(value) for value, feasible in values if feasible), default=None)
 
     def _lines(self):
@@ -121,8 +121,7 @@ class RandomProblem:
             lines |= {(*row.linear[:-1], row.linear[-1] + level) for level in levels}
         return [line for line in lines if any(line[:-1])]
 
-    def _probes(self):
-        lines = self._lines()
+    def _probes(self, lines):
         if self.n == 1:
             return [[Fraction(-c, a) + t] for a, c in lines for t in (-NUDGE, 0, NUDGE)]
         vertices = {

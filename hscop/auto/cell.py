@@ -10,8 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask
-from hscop.auto.presolve import Presolved
-from hscop.auto.tightening import fingerprints
+from hscop.auto.presolved import Presolved
 from hscop.methods.run import Run
 
 _OPTIONS: dict[str, Any] = {
@@ -22,9 +21,16 @@ _OPTIONS: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-9,
     "simplex_dual_edge_weight_strategy": 1,  # Devex, which costs nothing to set up again
 }
-_CLEARANCE = 2e-8  # how far above 0 a condition is kept where rounding could undo it
 _SLICE = 50_000_000  # about this many nonzeros are read between two looks at Ctrl-C
-_DEAR = 1e3  # the price of falling short of a constraint with steps, in units of the largest cost
+_SHORTFALL_PENALTY = 1e3  # for a constraint with steps, in units of the largest cost
+_SPARE_COLUMNS, _SPARE_ROWS = 20, 100  # the solver's LP is rebuilt when it has many more unused
+_NEW_ROWS = 10  # it is given at most this many more violated conditions than it has columns
+_LARGEST_SPAN = 100, 1e6  # the most columns, and entries in them, that `lengths` factorises
+_LEAST_LENGTH = 0.1  # relative to the whole column
+
+# The work of a solve, in nonzeros read, as fitted to timings.
+_NONZERO_WORK = 6.4e-9  # in the units of a `Budget`
+_CALL, _RUN = 4e4, 2e4  # the fixed cost of `solve`, and of one run of the solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +54,7 @@ class CellLP:
 
     A condition on one variable is a bound. The solver gets only the conditions that have been
     broken and the variables that have been free to leave 0, so it stays small.
-    `work` counts the effort so far in a way that does not depend on the machine.
+    `work` counts the effort so far, in the units of a `Budget`.
     """
 
     _low: Floats  # of each row that the solver has
@@ -59,11 +65,7 @@ class CellLP:
         self.cost = problem.linear[[0]].toarray().ravel()
         self.work, self._n = 0.0, len(self.cost)
         self.single, self.general = np.flatnonzero(c.is_bound), np.flatnonzero(~c.is_bound)
-        self.clearance = _CLEARANCE * c.is_rounded * ~_is_flat(problem)
-        self.clearance[self.single] *= 1e-4
-        self.clearance *= 1 + np.abs(c.offset)
         self.column, self.sign, self._floor = c.as_bounds(self.single)
-        self._side = self.column + self._n * (self.sign < 0)  # in (lower, −upper)
 
         # Rows with both steps and a linear part get a variable for their shortfall.
         self._mixed = 1 + np.flatnonzero(np.diff(problem.linear.indptr)[1:])
@@ -76,45 +78,42 @@ class CellLP:
         self._high = np.full(self._matrix.shape[0], np.inf)
         self._high[len(self._mixed) : self._always] = region.high
         self.gains = problem.weights[[0]].toarray().ravel()
-        self._overhead = 4e4 + 4 * len(c.offset) + 0.3 * self._matrix.nnz + 4 * self._n
+        self._overhead = _CALL + 4 * len(c.offset) + 0.3 * self._matrix.nnz + 4 * self._n
         self._clear()
 
-    def box(self, held: Mask, whole: Floats | None = None) -> tuple[Floats, Floats]:
-        """The bounds with those of the held switches, and with the integers fixed as in `whole`."""
-        region, active = self.problem.region, held[self.problem.conditions.switch[self.single]]
-        sides = np.r_[region.lower, -region.upper]
-        np.maximum.at(
-            sides, self._side[active], (self._floor + self.clearance[self.single])[active]
-        )
-        lower, upper = sides[: self._n], -sides[self._n :]
-        if whole is not None:
-            lower = np.where(region.integer, np.maximum(lower, whole - 1e-10), lower)
-            upper = np.where(region.integer, np.minimum(upper, whole + 1e-10), upper)
-            fits = region.integer & (lower <= upper + 1e-9)
-            lower[fits] = upper[fits] = whole[fits]
-        return np.where(lower < upper + 1e-9, np.minimum(lower, upper), lower), upper
+    def _box(self, held: Mask, integers: Floats) -> tuple[Floats, Floats]:
+        """The bounds with those of the held switches, and with the integer variables fixed."""
+        (lower, upper), integer = self.problem.box(held), self.problem.region.integer
+        if integer.any():
+            fits = (lower - 1e-9 <= integers) & (integers <= upper + 1e-9)
+            lower = np.where(integer, np.where(fits, integers, np.inf), lower)
+            upper = np.where(integer, integers, upper)
+        return lower, upper
 
     def at(self, x: Floats) -> Vertex:
         """Any point as if it were a vertex, with no duals."""
-        problem, distances = self.problem, self.problem.distances(x)
-        on = problem.one_each(distances <= 1e-9)
+        problem, distances, on = (
+            self.problem,
+            self.problem.distances(x),
+            self.problem.switches_at(x),
+        )
         rows = problem.linear @ x + problem.constant + problem.weights @ on
         return Vertex(x, on, rows, distances, np.zeros(len(on)), self.gains)
 
     def solve(
-        self, run: Run, held: Mask, whole: Floats, extra: Floats | float = 0.0
+        self, run: Run, held: Mask, integers: Floats, extra: Floats | float = 0.0
     ) -> Vertex | None:
-        """The best vertex for the costs plus `extra`, with the integers of `whole`, if any."""
+        """The best vertex for the costs plus `extra`, with these integers, if there is one."""
         problem, c = self.problem, self.problem.conditions
-        self.work += self._overhead
-        lower, upper = self.box(held, whole)
+        self.work += _NONZERO_WORK * self._overhead
+        lower, upper = self._box(held, integers)
         if (lower > upper).any():
             return None
         cost = self.cost + extra
         scale = np.abs(cost).max() or 1.0
-        cost = np.r_[cost / scale, np.full(self._slacks, -_DEAR)]
+        cost = np.r_[cost / scale, np.full(self._slacks, -_SHORTFALL_PENALTY)]
         lower, upper = np.r_[lower, [0.0] * self._slacks], np.r_[upper, [np.inf] * self._slacks]
-        needs = (self.clearance - c.offset)[self.general]
+        needs = (c.clearance - c.offset)[self.general]
         low = np.r_[
             -problem.constant[self._mixed] - self._mixed_weights @ held,
             problem.region.low,
@@ -127,18 +126,18 @@ class CellLP:
         reduced = (scale * cost - self._by_column.T @ duals)[: self._n]
 
         values = c.matrix @ x + c.offset
-        met = np.where(c.is_rounded & ~c.is_bound, values >= self.clearance / 2, values > -1e-10)
+        met = np.where(c.is_rounded & ~c.is_bound, values >= c.clearance / 2, values > -1e-10)
         on = np.logical_and.reduceat(met, problem.starts[:-1])
         on = held | problem.one_each(on & ~np.isin(problem.term, problem.term[held]))
-        x = np.clip(x, *self.box(on, whole))
+        x = np.clip(x, *self._box(on, integers))
         relief = np.zeros(len(values))
-        relief[self.general] = np.abs(duals[self._always :]) * c.depth[self.general]
+        relief[self.general] = np.abs(duals[self._always :]) * c.big_m[self.general]
         relief[self.single] = self._relief_of_bounds(on, x, reduced)
         return Vertex(
             x=x,
             on=on,
             rows=problem.linear @ x + problem.constant + problem.weights @ on,
-            distances=np.maximum.reduceat(-values / c.depth, problem.starts[:-1]),
+            distances=np.maximum.reduceat(-values / c.big_m, problem.starts[:-1]),
             relief=np.add.reduceat(relief, problem.starts[:-1]),
             prices=self.gains + np.abs(duals[: len(self._mixed)]) @ self._mixed_weights,
         )
@@ -153,12 +152,14 @@ class CellLP:
         bounded = np.bincount(self.column, minlength=self._n) > 0
         used = np.flatnonzero(bounded & (x != 0) & (x > region.lower))
         lengths = np.ones(self.problem.n_switches)
-        if len(used) <= 100 and 0 < len(used) * len(region.low) <= 1e6:
+        if len(used) <= _LARGEST_SPAN[0] and 0 < len(used) * len(region.low) <= _LARGEST_SPAN[1]:
             span = np.linalg.qr(region.matrix[:, used].toarray())[0]
             whole = region.matrix.power(2).sum(axis=0)
-            rest = np.maximum(whole - ((region.matrix.T @ span) ** 2).sum(axis=1), 1e-2 * whole)
+            rest = np.maximum(
+                whole - ((region.matrix.T @ span) ** 2).sum(axis=1), _LEAST_LENGTH**2 * whole
+            )
             lengths[c.switch[self.single]] = np.sqrt(np.where(rest > 0, rest, 1))[self.column]
-            self.work += len(used) * region.matrix.nnz
+            self.work += _NONZERO_WORK * len(used) * region.matrix.nnz
         return lengths
 
     def _relief_of_bounds(self, on: Mask, x: Floats, reduced: Floats) -> Floats:
@@ -166,8 +167,9 @@ class CellLP:
         region, active = self.problem.region, on[self.problem.conditions.switch[self.single]]
         binds = active & (self.sign * x[self.column] - self._floor < 1e-9)
         following, rest = np.r_[region.lower, -region.upper], active & ~binds
-        np.maximum.at(following, self._side[rest], self._floor[rest])
-        way = self._floor - following[self._side]
+        place = self.problem.conditions.bounds[1]
+        np.maximum.at(following, place[rest], self._floor[rest])
+        way = self._floor - following[place]
         return binds * way * np.maximum(-self.sign * reduced[self.column], 0)
 
     def _optimum(
@@ -176,7 +178,8 @@ class CellLP:
         """x and the duals, after giving the solver whatever it turns out to need."""
         wanted = (lower != 0) | (upper != 0)
         wanted[0] = True  # HiGHS solves no LP without a variable
-        if len(self._columns) > 2 * wanted.sum() + 20 or self._idle > 4 * wanted.sum() + 100:
+        count = wanted.sum()
+        if len(self._columns) > 2 * count + _SPARE_COLUMNS or self._idle > 4 * count + _SPARE_ROWS:
             self._clear()
         self._add_columns(np.setdiff1d(np.flatnonzero(wanted), self._columns, assume_unique=True))
         highs, columns = self._highs, self._columns
@@ -198,7 +201,7 @@ class CellLP:
                 short = low - self._matrix @ x
                 short[self._rows] = 0
                 new = np.flatnonzero(short > 1e-9)
-                new = new[np.argsort(-short[new])[: 10 + len(columns)]]
+                new = new[np.argsort(-short[new])[: _NEW_ROWS + len(columns)]]
             if not len(self.general) or not len(new):
                 self._idle = int(np.sum(duals[self._rows[self._always :]] == 0))
                 return x, duals
@@ -212,7 +215,8 @@ class CellLP:
             highs.setOptionValue("time_limit", highs.getRunTime() + max(run.seconds_left, 0))
             highs.run()
             status = highs.getModelStatus().name
-            self.work += 2e4 + size * (3 + 0.2 * highs.getInfo().simplex_iteration_count)
+            pivots = highs.getInfo().simplex_iteration_count
+            self.work += _NONZERO_WORK * (_RUN + size * (3 + 0.2 * pivots))
         return status == "kOptimal"
 
     def _clear(self) -> None:
@@ -238,10 +242,3 @@ class CellLP:
 
 def _entries(block: Any) -> tuple[Any, ...]:
     return block.nnz, block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32), block.data
-
-
-def _is_flat(problem: Presolved) -> Mask:
-    """The conditions that come with their opposite, and so leave no room for a clearance."""
-    c = problem.conditions
-    keys = c.switch + 1j * (fingerprints(c.matrix) + c.offset)
-    return np.isin(keys, keys.conj())

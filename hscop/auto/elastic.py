@@ -15,6 +15,7 @@ import numpy as np
 
 from hscop._arrays import Floats, Mask
 from hscop.auto.hinge import Charges, cheapest
+from hscop.auto.penalties import adapted
 from hscop.auto.rounding import Rounding
 from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
 
@@ -31,6 +32,7 @@ _RISE = 1.1, 1.3  # what λ is multiplied by while its constraint is violated
 _JITTER = 0.0, 0.6  # the spread of the logarithm of a random factor on each price
 
 _FALL = 0.8  # what λ is multiplied by while its constraint holds
+_STREAK, _TOP_SPEED = 4 * LPS, 4  # each streak of so many LPs adds a power to both, up to this
 _SHARPENING = 8.0  # θ falls by this factor in a walk
 _REPAIRS = 5  # the further LPs for a walk that ends at a better objective, but infeasible
 
@@ -119,7 +121,6 @@ class Multipliers:
 
     def __init__(self, form: StandardForm, at: Evaluation, unit: float) -> None:
         counts, total = np.diff(form.weights.indptr), abs(form.weights).sum(axis=1)
-        self._soft = form.soft
         self.values = form.soft / np.where(total > 0, total / np.maximum(counts, 1), 1)
         self.values[0] = 1 / unit
         # With no steps in the objective, nothing says how small or large λ should be.
@@ -138,8 +139,9 @@ class Multipliers:
         violated = at.rows < -TOLERANCE
         self._streak = np.where(violated == self._violated, self._streak + 1, 0)
         self._violated = violated
-        factor = np.where(violated, rise, _FALL) ** np.minimum(1 + self._streak // (4 * LPS), 4)
-        self.values[1:] = np.clip(self.values * factor**self._soft, self._least, self._most)[1:]
+        speed = np.minimum(1 + self._streak // _STREAK, _TOP_SPEED)
+        values = adapted(self.values, at.rows, rise**speed, _FALL**speed, self._least, self._most)
+        self.values[1:] = values[1:]
 
 
 def term_prices(form: StandardForm, at: Evaluation, lam: Floats) -> Floats:

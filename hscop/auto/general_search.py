@@ -38,8 +38,8 @@ class GeneralLandscape(Landscape):
         self.linear = _compact(sparse.diags_array(1 / self.units) @ form.linear)
         self.direct = self.linear[:, :n]
         self.sizes = np.maximum(np.diff(form.weights.indptr), 1)
-        self.walls = ~form.soft & (form.defines < 0)
-        self.walls[0] = False
+        self.hard = ~form.soft & (form.defines < 0)
+        self.hard[0] = False
         # How much each inner function varies over the bounds, as a standard deviation.
         spread = np.sqrt(basis.power(2) @ self.span**2 / 12)
         convex, concave = (p.largest(spread[p.row]) for p in (form.convex, form.concave))
@@ -62,7 +62,8 @@ class GeneralLandscape(Landscape):
         return Softened(self, rng, best, parent)
 
     def slice(self, point: Visited, size: int, rng: np.random.Generator) -> Slice:
-        return near_terms(self, point, size, np.sort(rng.permutation(self.n)[:_SLICE_VARIABLES]))
+        real = np.flatnonzero(~self.form.integer[: self.n])
+        return near_terms(self, point, size, np.sort(rng.permutation(real)[:_SLICE_VARIABLES]))
 
     def active(self, x: Floats) -> tuple[Floats, Ints, Ints]:
         """Each inner function at x, and its largest convex and its smallest concave piece."""
@@ -114,13 +115,17 @@ class Softened(Surrogate):
     """Its variables are the model's, divided by the width of their bounds."""
 
     def __init__(
-        self, shape: GeneralLandscape, rng: np.random.Generator, best: Point, parent: Point | None
+        self,
+        landscape: GeneralLandscape,
+        rng: np.random.Generator,
+        best: Point,
+        parent: Point | None,
     ) -> None:
-        self.model, self.geometry = shape.model, shape
-        self.lower, self.upper = shape.lower / shape.span, shape.upper / shape.span
+        self.model, self.landscape = landscape.model, landscape
+        self.lower, self.upper = landscape.lower / landscape.span, landscape.upper / landscape.span
         self.anchor = (parent or best).x
         width = log_uniform(rng, 0.1, 1.5) if parent is None else log_uniform(rng, 0.02, 0.2)
-        x = self.anchor / shape.span + 0.5 * width * rng.standard_normal(shape.n)
+        x = self.anchor / landscape.span + 0.5 * width * rng.standard_normal(landscape.n)
         if parent is None:
             bounded = np.isfinite(self.upper - self.lower)
             x[bounded] = rng.uniform(self.lower[bounded], self.upper[bounded])
@@ -128,67 +133,71 @@ class Softened(Surrogate):
         self.widths, self.steps, self.stride = (width, 0.004), 250, log_uniform(rng, 0.02, 0.1)
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
-        shape, form = self.geometry, self.model.form
-        self.x[0] = self._into_p(self.x[0] * shape.span, 1) / shape.span
-        x = self.x[0] * shape.span
-        inner, k, l = shape.active(x)  # noqa: E741
-        values, jacobian = shape.linearised(x)
-        rows = values + form.constant / shape.units + shape.weights @ (inner >= 0).astype(float)
-        widths = width * shape.spread
-        worth = prices @ shape.weights
+        landscape, form = self.landscape, self.model.form
+        self.x[0] = self._into_p(self.x[0] * landscape.span, 1) / landscape.span
+        x = self.x[0] * landscape.span
+        inner, k, l = landscape.active(x)  # noqa: E741
+        values, jacobian = landscape.linearised(x)
+        rows = (
+            values
+            + form.constant / landscape.units
+            + landscape.weights @ (inner >= 0).astype(float)
+        )
+        widths = width * landscape.spread
+        worth = prices @ landscape.weights
         z = inner / widths / np.where(inner * worth > 0, WON_SIDE, 1.0)
         pull = worth / widths / (1 + z * z) ** 2
-        height = shape.basis.shape[0]
+        height = landscape.basis.shape[0]
         along = np.bincount(form.convex.row[k], pull * form.convex.sign[k], height)
         along = along + np.bincount(form.concave.row[l], pull * form.concave.sign[l], height)
-        gradient = (along @ shape.basis + prices @ jacobian) * shape.span
-        return np.where(form.soft, rows / shape.sizes, 1.0), gradient[None]
+        gradient = (along @ landscape.basis + prices @ jacobian) * landscape.span
+        return np.where(form.soft, rows / landscape.sizes, 1.0), gradient[None]
 
     def _into_p(self, x: Floats, sweeps: int) -> Floats:
         """Project onto each violated row of P in turn."""
-        shape, x, left = self.geometry, x.copy(), _PROJECTIONS
-        for _ in range(sweeps * shape.walls.any()):
-            values, jacobian = shape.linearised(x)
+        landscape, x, left = self.landscape, x.copy(), _PROJECTIONS
+        for _ in range(sweeps * landscape.hard.any()):
+            values, jacobian = landscape.linearised(x)
             values = values + self.model.form.constant
-            violated = np.flatnonzero(shape.walls & (values < -1e-12))[:left]
+            violated = np.flatnonzero(landscape.hard & (values < -1e-12))[:left]
             if not len(violated):
                 break
             origin, left = x.copy(), left - len(violated)
             for row in violated:
                 at, normal = _row(jacobian, row)
-                lower, upper = shape.lower[at], shape.upper[at]
+                lower, upper = landscape.lower[at], landscape.upper[at]
                 blocked = np.where(normal > 0, x[at] >= upper, x[at] <= lower)
-                move = np.where(blocked, 0.0, normal * shape.span[at] ** 2)
+                move = np.where(blocked, 0.0, normal * landscape.span[at] ** 2)
                 shortfall = max(-values[row] - normal @ (x[at] - origin[at]), 0.0)
                 x[at] = np.clip(x[at] + move * shortfall / (normal @ move or 1.0), lower, upper)
         return x
 
     def finish(self) -> Point:
-        model, shape = self.model, self.geometry
-        x = self._into_p(self.x[0] * shape.span, 100)
+        model, landscape = self.model, self.landscape
+        x = self._into_p(self.x[0] * landscape.span, 100)
         for share in 1.0, 0.999, 0.99, 0.9, 0.7, 0.4, 0.0:  # retreat towards a point of P
             point = model.evaluate(model.extract(model.lift(share * x + (1 - share) * self.anchor)))
-            if point.rows[shape.walls].min(initial=0) > -1e-10:
+            if point.rows[landscape.hard].min(initial=0) > -1e-10:
                 break
         return point
 
 
-def near_terms(shape: GeneralLandscape, point: Point, size: int, columns: Ints) -> Slice:
+def near_terms(landscape: GeneralLandscape, point: Point, size: int, columns: Ints) -> Slice:
     """The terms nearest to switching, each made concave by keeping its active convex piece."""
-    model, form, x = shape.model, shape.form, point.x
+    model, form, x = landscape.model, landscape.form, point.x
     cells = max(len(point.rows), 40 * int(form.concave.counts.max(initial=1)))
     size = min(size, 20 + _SLICE_CELLS // cells)
-    inner, k, _ = shape.active(x)
-    distance = np.abs(inner) / shape.spread
+    inner, k, _ = landscape.active(x)
+    distance = np.abs(inner) / landscape.spread
     terms = np.argpartition(distance, size)[:size] if size < len(inner) else np.arange(len(inner))
     concave = form.concave.of(terms)
     convex = form.convex.only(k[terms][concave.term])
     matrix, values = np.zeros(1), convex.offset + concave.offset
     for pieces in convex, concave:
-        rows = shape.basis[pieces.row]
+        rows = landscape.basis[pieces.row]
         values = values + pieces.sign * (rows @ x)
         matrix = matrix + pieces.sign[:, None] * _dense(rows[:, columns])
-    scale = shape.spread[terms][concave.term]
+    scale = landscape.spread[terms][concave.term]
     # Integers can put a step exactly on its edge, where sums of rounded numbers must not decide.
     is_open = form.strict[ranges(form.concave.starts[terms], concave.counts)]
     values = values + 1e-12 * scale * np.where(is_open, -1, 1)
@@ -202,11 +211,10 @@ def near_terms(shape: GeneralLandscape, point: Point, size: int, columns: Ints) 
         values=values / scale,
         matrix=matrix / scale[:, None],
         starts=concave.starts,
-        weights=_dense(shape.weights[:, terms].T),
-        lower=(shape.lower - x)[columns],
-        upper=(shape.upper - x)[columns],
+        weights=_dense(landscape.weights[:, terms].T),
+        lower=(landscape.lower - x)[columns],
+        upper=(landscape.upper - x)[columns],
         moved=moved,
-        linear=_dense(shape.linearised(x)[1][:, columns]) * (form.defines < 0)[:, None],
-        walls=shape.walls,
-        integer=form.integer[columns],
+        linear=_dense(landscape.linearised(x)[1][:, columns]) * (form.defines < 0)[:, None],
+        hard=landscape.hard,
     )

@@ -13,6 +13,8 @@ from hscop._arrays import Floats, Ints, Mask
 from hscop.methods.interface import Model, Point, Start
 from hscop.modeling.form import StandardForm
 
+_LEAST_DIFFICULTY, _FULL_DIFFICULTY = 0.2, 400  # with no terms, and the terms that add 1 to it
+
 
 @dataclass(frozen=True, eq=False)
 class Visited(Point):
@@ -26,7 +28,7 @@ class Slice:
     """The problem in a move Δ of some variables, keeping only the terms that are near switching.
 
     A term is on where all of its pieces `values + matrix @ Δ` are at least 0. The rows are in the
-    landscape's `units`. Δ stays within `lower` and `upper`, keeps the `walls` among the rows at or
+    landscape's `units`. Δ stays within `lower` and `upper`, keeps the `hard` rows at or
     above 0, and keeps each row of `centres` plus the start of Δ within its ℓ₁ radius.
     """
 
@@ -38,8 +40,7 @@ class Slice:
     upper: Floats
     moved: Callable[[Floats], Floats]  # the model's variables after a move
     linear: Floats | None = None
-    walls: Mask | None = None
-    integer: Mask | None = None
+    hard: Mask | None = None
     centres: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     radii: Floats = field(default_factory=lambda: np.zeros(0))
 
@@ -82,6 +83,11 @@ class Landscape(ABC):
 
     shortest = 1.0
     """The fraction of its steps to which a smooth start may be cut when time is short."""
+
+    @property
+    def difficulty(self) -> float:
+        """The share of the usual work that a search needs, which is less with few terms."""
+        return min(1.0, _LEAST_DIFFICULTY + self.terms / _FULL_DIFFICULTY)
 
     @property
     def units(self) -> Floats:

@@ -1,74 +1,107 @@
-"""Annealing by exact line searches, one slice of the variables at a time."""
+"""The stage `line-search`: simulated annealing by exact line searches, one slice at a time."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from hscop._arrays import Floats
 from hscop.auto.directions import random_directions
 from hscop.auto.landscape import Landscape, Slice
+from hscop.auto.penalties import FIRST_PENALTY, adapted, merit
+from hscop.auto.stage import Budget, Stage
 from hscop.auto.sweep import walk
 from hscop.methods.interface import Point
 from hscop.methods.run import Run
 
-_COLD = 0.04
-_SIZES = (60, 60, 60, 120, 120, 120, 240, 240, 240, 2000)  # the terms in a slice
+
+@dataclass(frozen=True)
+class LineParameters:
+    """Temperatures are in steps of the objective."""
+
+    work: float = 0.15 / 450  # of one slice
+    hot: float = 0.15  # the first temperature from an elite point
+    hottest: float = 0.5  # and when there is none
+    cold: float = 0.04  # the last temperature
+    sizes: tuple[int, ...] = (60, 60, 60, 120, 120, 120, 240, 240, 240, 2000)  # terms in a slice
+    lines: int = 100  # searched in one slice
+    large: int = 1000  # a slice with so many pieces gets only `few_lines`
+    few_lines: int = 20
+    jump_every: int = 8  # slices
+    penalty_rule: tuple[float, ...] = (1.15, 0.97, 0.3, 1e4)  # rise, fall, least, most
 
 
-def merit(land: Landscape, point: Point, prices: Floats) -> float:
-    """The objective minus the priced shortfalls, in units of one step."""
-    return _merit(point.rows / land.units, prices)
+PARAMETERS = LineParameters()
+
+
+class LineSearch(Stage):
+    """Anneal from the two best `elite` points, and then from the incumbent."""
+
+    name, turn = "line-search", 0.04
+
+    def __init__(self, landscape: Landscape, elite: list[Point]) -> None:
+        self.landscape, self.elite = landscape, elite
+
+    def improve(self, run: Run, budget: Budget) -> bool:
+        hot = PARAMETERS.hot if self.elite else PARAMETERS.hottest
+        origins = [*self.elite[:2], None]
+        for done, origin in enumerate(origins):
+            with budget.share(1 / (len(origins) - done)):
+                anneal(run, self.landscape, origin or run.best, hot, self._slices(budget))
+        return True
+
+    def _slices(self, budget: Budget) -> Iterator[float]:
+        for progress in budget:
+            yield progress
+            budget.spend(PARAMETERS.work / self.landscape.difficulty)
 
 
 def anneal(
-    run: Run, land: Landscape, start: Point, hot: float, visits: int, *, fill: bool
+    run: Run, landscape: Landscape, start: Point, hot: float, schedule: Iterable[float]
 ) -> Point:
-    """Walk through slices, cooling from `hot` steps, and return the best point on the way.
-
-    The price of a constraint rises while it is violated and falls while it holds, which keeps the
-    walk near the edge of the feasible set.
-    """
-    rng = run.rng
-    best = point = land.evaluate(start.x)
-    prices = np.full(len(point.rows), 2.0)
-    for visit, progress in enumerate(run.pace(visits, fill=fill)):
-        temperature = hot * (_COLD / hot) ** progress
-        if visit % 8 == 0:
-            point = land.jump(point, prices)
-        met = [best, point]
-        part = land.slice(point, _SIZES[rng.integers(len(_SIZES))], rng)
+    """Walk through one slice for each progress in `schedule`, and return the best point passed."""
+    p, rng, units = PARAMETERS, run.rng, landscape.units
+    best = point = landscape.evaluate(start.x)
+    penalties = np.full(len(point.rows), FIRST_PENALTY)
+    for visit, progress in enumerate(schedule):
+        temperature = hot * (p.cold / hot) ** progress
+        if visit % p.jump_every == 0:
+            point = landscape.jump(point, penalties)
+        passed = [point]
+        part = landscape.slice(point, p.sizes[rng.integers(len(p.sizes))], rng)
         if part is not None:
-            rows = point.rows / land.units
-            record = -np.inf if best.residual else best.objective / land.units[0] + 1e-6
-            moves = _walk(part, rows, prices, temperature, record, rng)
-            met += [land.evaluate(part.moved(move)) for move in moves]
-            # The walk did not see the far terms, so weigh what it missed.
-            missed = _merit(rows, prices) - merit(land, met[2], prices)
+            rows = point.rows / units
+            to_beat = -np.inf if best.residual else best.objective / units[0] + 1e-6
+            moves = _walk(part, rows, penalties, temperature, to_beat, rng)
+            passed += [landscape.evaluate(part.moved(move)) for move in moves]
+            # The walk did not see the far terms, so the Metropolis rule judges what it missed.
+            missed = merit(rows, penalties) - merit(passed[1].rows / units, penalties)
             if missed <= 1e-9 + temperature * rng.exponential():
-                point = met[2]
-        best = max(met, key=lambda p: p.rank)
-        prices = np.clip(prices * np.where(point.rows < -1e-9, 1.15, 0.97), 0.3, 1e4)
-        run.offer(best, "line-search")
+                point = passed[1]
+        best = max(best, *passed, key=lambda point: point.rank)
+        penalties = adapted(penalties, point.rows, *p.penalty_rule)
+        run.offer(best, LineSearch.name)
         if run.proven:
             break
     return best
 
 
-def _merit(rows: Floats, prices: Floats) -> float:
-    return float(rows[0] + prices[1:] @ np.minimum(rows[1:], 0))
-
-
 def _walk(
     part: Slice,
     rows: Floats,
-    prices: Floats,
+    penalties: Floats,
     temperature: float,
-    record: float,
+    to_beat: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """The move at which a walk ends, then that of a new record if it passed one. Updates `rows`."""
-    count = 100 if len(part.values) < 1000 else 20
-    directions, n_whole = random_directions(part, rows, count, rng)
+    """The move at which a walk ends, then that to a point above `to_beat` if it passed one.
+
+    It changes `rows` to their values at the end.
+    """
+    count = PARAMETERS.lines if len(part.values) < PARAMETERS.large else PARAMETERS.few_lines
+    directions = random_directions(part, rows, count, rng)
     drift = np.zeros((count, len(rows))) if part.linear is None else directions @ part.linear.T
     points, room = np.zeros((2, len(part.lower))), 2 * len(part.weights) + len(rows) + 1
     found = walk(
@@ -78,16 +111,15 @@ def _walk(
         part.weights,
         rows,
         drift,
-        np.zeros(len(rows), bool) if part.walls is None else part.walls,
+        np.zeros(len(rows), bool) if part.hard is None else part.hard,
         directions,
-        n_whole,
         part.lower,
         part.upper,
         part.centres,
         part.radii,
-        prices,
+        penalties,
         temperature,
-        record,
+        to_beat,
         rng.random((count, 2)),
         points,
         np.empty((4, room)),

@@ -11,6 +11,9 @@ from hscop.methods.interface import Model, Point
 from hscop.methods.run import Run
 from hscop.modeling.form import TOLERANCE
 
+_ROUNDING = 1e-8  # a constraint that is missed by more, relative to its summands, is left alone
+_TRIES = 40
+
 
 def offer_near(run: Run, x: Floats, claimed: float, stage: str, **about: Any) -> bool:
     """Offer x, or else x rounded, and tell whether one is feasible with the `claimed` objective."""
@@ -29,12 +32,12 @@ def mended(model: Model, x: Floats) -> Point:
     """
     form, rng = model.form, np.random.default_rng(0)
     best = point = model.evaluate(x)
-    for _ in range(40):
-        missed = 1 + np.flatnonzero(~form.soft[1:] & (point.rows[1:] < -TOLERANCE))
+    for _ in range(_TRIES):
+        missed = 1 + np.flatnonzero(point.rows[1:] < -TOLERANCE)
         if not len(missed):
             break
         lifted, rows = model.lift(point.x), form.linear[missed]
-        if (-point.rows[missed] > 1e-8 * (abs(rows) @ np.abs(lifted))).any():
+        if (-point.rows[missed] > _ROUNDING * (abs(rows) @ np.abs(lifted))).any():
             break
         inside = (lifted > form.lower) & (lifted < form.upper) & ~form.integer & ~form.hypograph
         entries = rng.permutation(np.flatnonzero(inside[rows.indices] & (rows.data != 0)))

@@ -1,49 +1,142 @@
-"""The `auto` method: a portfolio of searches and integer programs. Not from the paper."""
+"""The `auto` method: which stages a problem gets, and with what weights. Not from the paper."""
 
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 
-from hscop.auto.elastic_first import ElasticFirst
+import numpy as np
+
+from hscop.auto.driver import take_turns
+from hscop.auto.elastic_first import ElasticStage
+from hscop.auto.exchange import Exchange
+from hscop.auto.full_mip import FullMip, LpBound
 from hscop.auto.landscape import Landscape
-from hscop.auto.mending import mended
-from hscop.auto.narrow_band import BINARIES, band_rule
-from hscop.auto.proof import prove
-from hscop.auto.scaling import rescaled
-from hscop.methods.by_mip import by_mip
-from hscop.methods.interface import Model
-from hscop.methods.pip import progressive
+from hscop.auto.neighbourhoods import SubMip
+from hscop.auto.polish import Pip
+from hscop.auto.programs import Programs
+from hscop.auto.stage import Budget, Stage
+from hscop.methods.interface import Model, Point
 from hscop.methods.run import Run
-from hscop.methods.shrinkage import shrink
-from hscop.methods.subproblem import Subproblem
 from hscop.problems.general import GeneralModel
 from hscop.problems.score import ScoreModel
 from hscop.problems.tree import TreeModel
 from hscop.theory.approximation import approximate
-from hscop.theory.decomposition import decompose, first_choice
+from hscop.theory.partial import full_size
 
-SEQUENCE = {"starts", "line-search", "pip"}
-"""The stages that a classifier has. On their own they run once each, and do not take turns."""
+CLASSIFIER_WORK, GENERAL_WORK = 1.0, 4.0
+"""The budget when there is no time limit, before `Settings.effort` multiplies it."""
 
-PIP_SHARE, PIP_SECONDS = 0.1, 0.4
-"""The share of a time limit that is kept for PIP, unless that is too short for one round."""
+CLASSIFIER_SHARES = {"starts": 0.765, "line-search": 0.135, "pip": 0.1}
+"""A classifier's stages get one long turn each, in this order."""
 
-PIP_ENTRIES = 5_000_000
-"""PIP is left out where the full IP would have more nonzeros: reading it would cost too much."""
+SMALL_TERMS, SMALL_ENTRIES, SMALL_SHARE = 60, 1500, 0.4
+"""A problem within the first two is handed to the MIP solver first, for this share of the time."""
+
+MOST_ENTRIES = 5_000_000
+"""No LP or MIP is built where the full IP would have more nonzeros."""
+
+_PIP_SECONDS = 0.4  # a shorter turn would not finish one round on a classifier
+_PARALLEL_TURN = 0.6  # other processes take a while to start
+_MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
+_CROWDED = 4  # terms for each variable
+_LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
+
+
+def auto(run: Run, landscape: Landscape | None) -> str:
+    """Run the stages, and say why they stopped. A small problem comes without a landscape."""
+    if isinstance(run.model, GeneralModel):
+        programs = Programs(run)
+        if landscape is None:
+            with run.share(SMALL_SHARE):
+                if FullMip(programs).solve_small(run):
+                    return "converged"
+            began, landscape = time.time(), landscape_of(run.model)
+            if run.deadline is not None:  # compiling is not on the clock
+                programs.deadline = run.deadline = run.deadline + time.time() - began
+        weights, work = general_stages(run, landscape, programs), GENERAL_WORK
+    else:
+        assert landscape is not None
+        weights, work = classifier_stages(run, landscape), CLASSIFIER_WORK
+    take_turns(run, Budget(run, work * run.settings.effort), weights)
+    return "time_limit" if run.expired else "converged"
+
+
+def classifier_stages(run: Run, landscape: Landscape) -> dict[Stage, float]:
+    from hscop.auto.line import LineSearch
+    from hscop.auto.starts import Starts
+
+    shares = {name: s for name, s in CLASSIFIER_SHARES.items() if name in run.settings.stages}
+    if not shares:
+        raise ValueError(
+            f"For a classifier, stages must have one of {sorted(CLASSIFIER_SHARES)}; "
+            f"got {run.settings.stages}."
+        )
+    is_brief = len(shares) > 1 and CLASSIFIER_SHARES["pip"] * run.seconds_left <= _PIP_SECONDS
+    if is_brief or landscape.entries > MOST_ENTRIES:
+        shares.pop("pip", None)
+    elite: list[Point] = []
+    stages = Starts(landscape, elite), LineSearch(landscape, elite), Pip(landscape)
+    for stage in stages:
+        stage.turn = shares.get(stage.name, 0) / sum(shares.values() or [1])
+    return {stage: stage.turn for stage in stages}
+
+
+def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[Stage, float]:
+    """The first weight of each stage. It follows from proportions, so no size is a threshold."""
+    from hscop.auto.general_search import GeneralLandscape
+    from hscop.auto.line import LineSearch
+    from hscop.auto.starts import Starts
+    from hscop.auto.swaps import Swaps
+
+    assert isinstance(landscape, GeneralLandscape)
+    form, moving = landscape.form, landscape.lower < landscape.upper
+    n = max(int(moving.sum()), 1)
+    integer = np.sum(moving & form.integer[: landscape.n]) / n
+    # Near 1 for a few variables under many steps, and near 0 for a step on each variable.
+    crowded = min(1.0, form.n_terms / n / _CROWDED) ** 2 / (1 + (n / _MANY_VARIABLES) ** 2)
+    # Near 1 where an LP has something to optimise, or the steps are bounds in it.
+    lengths = np.diff(form.basis.indptr)
+    on_bounds = np.mean(lengths[lengths > 0] == 1) if lengths.any() else 0.0
+    linear = max(float(form.linear[[0]].nnz > 0), float(on_bounds))
+    # Near 1 where branch and bound works well. Big-M is weak where steps crowd.
+    size = full_size(approximate(form, 0.0))
+    tractable = 1 / (1 + size / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP)
+
+    elite: list[Point] = []
+    starts = Starts(landscape, elite)
+    if run.n_jobs > 1:
+        starts.turn = _PARALLEL_TURN
+    weights: dict[Stage, float] = {
+        starts: 4 * crowded * max(1 - integer, 0.1),
+        LineSearch(landscape, elite): crowded * (1 - integer),
+        Swaps(landscape): 4 * integer,
+    }
+    if not form.n_terms and not integer:  # a linear program
+        weights = {FullMip(programs): 1.0}
+    elif size <= MOST_ENTRIES:
+        exchange = Exchange(programs)
+        weights |= {
+            exchange: 3 * linear * (1 - integer),
+            ElasticStage(landscape): (0.2 + crowded * linear) * (1 - integer),
+            FullMip(programs): 1.5 * tractable,
+            SubMip(programs, exchange): 1.4 * tractable,
+            LpBound(programs): 1.0,
+            Pip(landscape): 0.5 * crowded,
+        }
+    return {stage: weight for stage, weight in weights.items() if stage.name in run.settings.stages}
 
 
 def is_small(model: Model) -> bool:
-    """Whether the full IP is likely to be solved at once."""
+    """Whether the full IP is likely to be solved at once, so that no kernel need be loaded."""
     if not isinstance(model, GeneralModel):
         return False
     form = model.form
-    return form.n_terms <= 60 and form.basis.nnz + form.linear.nnz <= 1500
+    return form.n_terms <= SMALL_TERMS and form.basis.nnz + form.linear.nnz <= SMALL_ENTRIES
 
 
 def landscape_of(model: Model) -> Landscape:
     """The landscape for a kind of problem. Importing it loads or compiles its kernels."""
-    import hscop.auto.driver
+    import hscop.auto.starts
 
     if isinstance(model, ScoreModel):
         from hscop.auto.score_search import ScoreLandscape
@@ -53,95 +146,8 @@ def landscape_of(model: Model) -> Landscape:
         from hscop.auto.tree_search import TreeLandscape
 
         return TreeLandscape(model)
-    import hscop.auto.general_stages  # noqa: F401
+    import hscop.auto.swaps  # noqa: F401
     from hscop.auto.general_search import GeneralLandscape
 
     assert isinstance(model, GeneralModel)
     return GeneralLandscape(model)
-
-
-def auto(run: Run, land: Landscape | None) -> str:
-    """Search a landscape. A small problem comes without one, and is first tried outright."""
-    if not isinstance(run.model, GeneralModel):
-        assert land is not None
-        return _in_sequence(run, land)
-    scaled = rescaled(run.model.form)
-    if scaled is None:
-        return _general(run, land)
-    model, units = GeneralModel(scaled[0]), scaled[1][: run.model.n]
-    side = replace(run, model=model, bar=None, callback=None, history=[], iterates=[])
-    side.record(model.evaluate(run.best.x / units), "start")
-    try:
-        return _general(side, land and landscape_of(model))
-    finally:
-        for x, row in zip(side.iterates, side.history, strict=True):
-            point, when = mended(run.model, x * units), run.began + row.seconds
-            run.offer(point, row.stage, when=when, solved_by=row.solved_by)
-        run.tighten(side.bound * scaled[2])
-
-
-def _general(run: Run, land: Landscape | None) -> str:
-    heuristic = ElasticFirst(run.model)
-    if land is None:
-        with run.share(0.4):
-            if run.settings.heuristic:
-                stopped = heuristic.shrink(run, "full-mip", run.best.x)
-            else:
-                stopped = shrink(run, "full-mip", run.best.x).status
-            if stopped in ("optimal", "infeasible"):
-                prove(run)
-                return "converged"
-        began, land = time.time(), landscape_of(run.model)
-        if run.deadline is not None:  # compiling is not on the clock
-            run.deadline += time.time() - began
-    if set(run.settings.stages) <= SEQUENCE:
-        return _in_sequence(run, land)
-    from hscop.auto.general_search import GeneralLandscape
-    from hscop.auto.general_stages import GeneralStages
-
-    assert isinstance(land, GeneralLandscape)
-    return GeneralStages(run, land, _polish, heuristic).solve()
-
-
-def _in_sequence(run: Run, land: Landscape) -> str:
-    """Smooth starts, then the line search, then PIP."""
-    from hscop.auto.driver import search
-    from hscop.auto.line import anneal
-
-    stages = SEQUENCE.intersection(run.settings.stages)
-    if not stages:
-        raise ValueError(
-            f"For a classifier, stages must have one of {sorted(SEQUENCE)}; "
-            f"got {run.settings.stages}."
-        )
-    searches, timed = stages != {"pip"}, run.deadline is not None
-    with_pip = "pip" in stages and land.entries <= PIP_ENTRIES
-    if searches:
-        with_pip &= PIP_SHARE * run.seconds_left > PIP_SECONDS
-        with run.share(1 - PIP_SHARE * with_pip):
-            search(run, land)
-    if with_pip and not run.proven and not run.expired:
-        _polish(run, land)
-        if timed and "line-search" in stages and not run.proven:  # use what PIP left over
-            anneal(run, land, run.best, 0.1, 1, fill=True)
-    return "time_limit" if timed and searches else "converged"
-
-
-def _polish(run: Run, land: Landscape) -> None:
-    """Algorithm 3 from the best point, on the decomposition there, by the MIP solver alone."""
-    model, settings = run.model, run.settings
-    x = model.lift(run.best.x)
-    closed = approximate(land.form_near(run.best.x), settings.epsilon)
-    form = decompose(closed, first_choice(closed, x))
-    if settings.band == "auto":  # a narrow band suits the last few terms
-        narrow = settings.binaries or BINARIES
-        settings = replace(settings, binaries=narrow, trust=settings.trust or 3.0)
-    if run.deadline is None and set(settings.stages) != {"pip"}:
-        settings = replace(settings, max_rounds=min(settings.max_rounds or 4, 4), max_stalls=1)
-    problem = Subproblem(form, settings.epsilon, "pip")
-    side = replace(run, settings=settings)  # it writes to the same history
-    side.best = run.best
-    try:
-        progressive(side, problem, form.evaluate(x), band_rule(settings), by_mip)
-    finally:
-        run.best = side.best

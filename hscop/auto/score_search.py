@@ -6,7 +6,7 @@ import numpy as np
 
 from hscop._arrays import Floats
 from hscop.auto.landscape import Slice, Surrogate, Visited
-from hscop.auto.line import merit
+from hscop.auto.penalties import merit
 from hscop.auto.planes import PlaneLandscape, SoftPlanes
 from hscop.auto.score_kernels import group_edges, pull, tally
 from hscop.auto.smooth import WON_SIDE, log_uniform
@@ -126,7 +126,7 @@ def _revived(land: ScoreLandscape, planes: Floats, j: int, rng: np.random.Genera
     candidates = np.repeat(planes[None], _REVIVALS, axis=0)
     candidates[:, j] = tries
     prices = np.full(len(model.units), 3.0)
-    return max(candidates, key=lambda x: merit(land, land.evaluate(x.ravel()), prices))
+    return max(candidates, key=lambda x: merit(land.evaluate(x.ravel()).rows / land.units, prices))
 
 
 def group_slice(

@@ -32,7 +32,7 @@ def _reach(x: Floats, direction: Floats, centres: Floats, radii: Floats, t: floa
 
 
 @kernel(
-    "b1(f8:1, f8:2, i8:1, f8:2, f8:1, f8:2, b1:1, f8:2, i8, f8:1, f8:1, f8:2, f8:1,"
+    "b1(f8:1, f8:2, i8:1, f8:2, f8:1, f8:2, b1:1, f8:2, f8:1, f8:1, f8:2, f8:1,"
     " f8:1, f8, f8, f8:2, f8:2, f8:2, i8:1)"
 )
 def walk(
@@ -42,17 +42,16 @@ def walk(
     weights: Floats,  # of each term in each row
     rows: Floats,  # at x
     row_slopes: Floats,  # of the linear part of each row along each direction
-    walls: Mask,  # the rows that must never be violated
+    hard: Mask,  # the rows that must never be violated
     directions: Floats,
-    n_whole: int,  # so many directions, at the end, take whole steps only
     lower: Floats,
     upper: Floats,
     centres: Floats,
     radii: Floats,
-    prices: Floats,
+    penalties: Floats,
     temperature: float,
-    record: float,
-    lots: Floats,  # two uniform numbers for each direction
+    to_beat: float,
+    uniform: Floats,  # two uniform numbers for each direction
     points: Floats,  # x, and room for the best feasible point
     work: Floats,
     switched: Ints,
@@ -60,31 +59,26 @@ def walk(
     """Move x along each direction in turn, to a step drawn with odds exp(merit / temperature).
 
     A term is on over one interval of a line. Sorting the ends and sweeping once gives every row at
-    every step in [−1, 1]. The merit is row 0 minus the priced shortfalls of the others. Returns
-    whether a feasible point with an objective above `record` was passed on the way.
+    every step in [−1, 1]. The merit is row 0 minus the penalised shortfalls of the others. Returns
+    whether a feasible point with an objective above `to_beat` was passed on the way.
     """
     x, n_rows, found = points[0], len(rows), False
     ends, steps, merits, now = work[0], work[1], work[2], work[3]
     for move in range(len(directions)):
         direction, slope, drift = directions[move], slopes[move], row_slopes[move]
         low, high = -1.0, 1.0
-        whole = move >= len(directions) - n_whole
-        if whole:
-            low, high = -3.0, 3.0
         for i in range(len(x)):
             if direction[i] != 0:
                 a, b = (lower[i] - x[i]) / direction[i], (upper[i] - x[i]) / direction[i]
                 low, high = max(low, min(a, b)), min(high, max(a, b))
         for r in range(n_rows):
             now[r] = rows[r]
-            if walls[r] and drift[r] > 1e-12:
+            if hard[r] and drift[r] > 1e-12:
                 low = max(low, -max(rows[r], 0.0) / drift[r])
-            elif walls[r] and drift[r] < -1e-12:
+            elif hard[r] and drift[r] < -1e-12:
                 high = min(high, -max(rows[r], 0.0) / drift[r])
         low = _reach(x, direction, centres, radii, low)
         high = _reach(x, direction, centres, radii, high)
-        if whole:
-            low, high = math.ceil(low - 1e-9) - 0.5, math.floor(high + 1e-9) + 0.5
         if not high - low > 1e-12:
             continue
 
@@ -127,19 +121,16 @@ def walk(
 
         left, top = low, -np.inf
         for i in range(count + 1):
-            length, t = ends[i] - left, left + lots[move, 0] * (ends[i] - left)
-            if whole:
-                length = math.ceil(ends[i]) - math.floor(left) - 1.0
-                t = math.floor(left) + 1.0 + math.floor(lots[move, 0] * length)
+            length, t = ends[i] - left, left + uniform[move, 0] * (ends[i] - left)
             objective, loss = now[0] + t * drift[0], 0.0
             for r in range(1, n_rows):
-                loss += prices[r] * max(0.0, -now[r] - t * drift[r] - 1e-10)
+                loss += penalties[r] * max(0.0, -now[r] - t * drift[r] - 1e-10)
             steps[i], merits[i] = t, -np.inf
             if length > 1e-9:
                 merits[i] = (objective - loss) / temperature + math.log(length)
                 top = max(top, merits[i])
-                if loss == 0 and objective > record:
-                    record, found = objective, True
+                if loss == 0 and objective > to_beat:
+                    to_beat, found = objective, True
                     for j in range(len(x)):
                         points[1, j] = x[j] + t * direction[j]
             if i < count:
@@ -154,7 +145,7 @@ def walk(
             total += math.exp(merits[i] - top) if merits[i] > top - 20 else 0.0
             merits[i] = total
         chosen = count
-        while chosen > 0 and merits[chosen - 1] >= total * (1 - lots[move, 1]):
+        while chosen > 0 and merits[chosen - 1] >= total * (1 - uniform[move, 1]):
             chosen -= 1
             sign = 1 if switched[chosen] > 0 else -1
             for r in range(n_rows):

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask, owners
 
-_ROOM = 1e-9  # an implied bound is widened by this, relative to its size, against rounding
+ROOM = 1e-9
+"""An implied bound is widened by this, relative to its size, against rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +66,9 @@ class Region:
             most = np.bincount(row, a * best, len(floor))
             size = np.bincount(row, np.abs(a * best), len(floor))
             with np.errstate(invalid="ignore"):
-                spare = (most - floor + _ROOM * size)[row] / np.abs(a)
+                spare = (most - floor + ROOM * size)[row] / np.abs(a)
                 useful = among[columns] & (spare < 0.99 * (region.upper - region.lower)[columns])
-            useful &= spare > 1e3 * _ROOM * size[row] / np.abs(a)  # no slivers around a fixed value
+            useful &= spare > 1e3 * ROOM * size[row] / np.abs(a)  # no slivers around a fixed value
             signs = np.sign(a[useful])
             region = region.narrowed(columns[useful], signs, signs * best[useful] - spare[useful])
         return region
@@ -129,6 +130,6 @@ def quantile_floors(
     group, total = group[order], np.cumsum(weights[order])
     starts = np.flatnonzero(np.diff(group, prepend=-1))
     before = np.repeat(np.r_[0, total][starts], np.diff(np.r_[starts, len(group)]))
-    over = np.flatnonzero(total - before > spare[order] + _ROOM * (1 + total))
+    over = np.flatnonzero(total - before > spare[order] + ROOM * (1 + total))
     found = order[over[np.diff(group[over], prepend=-1) != 0]]
     return found, needs[found]

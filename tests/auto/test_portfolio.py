@@ -8,7 +8,7 @@ import pytest
 from enumeration import RandomProblem
 
 from hscop import Problem, ScoreClassifier, Variable, heaviside, minimum
-from hscop.auto import general_stages  # noqa: F401  (compiled before memory is traced)
+from hscop.auto import starts, swaps  # noqa: F401  (compiled before memory is traced)
 from hscop.auto.general_search import GeneralLandscape
 from hscop.problems.general import GeneralModel
 
@@ -16,7 +16,7 @@ QUICK = {"effort": 0.3}
 
 
 def stages_of(result):
-    return set(result.history["stage"])
+    return set(result.history["stage"]) - {"bound"}
 
 
 @pytest.mark.parametrize("n", [61, 400])
@@ -42,7 +42,7 @@ def test_a_few_assets_track_an_index_that_is_made_of_them():
     w = Variable(150, lower=0, upper=1)
     rules = [w.sum() == 1, heaviside(w, strict=True).sum() <= 4]
     problem = Problem(minimize=abs(returns @ w - index).mean(), subject_to=rules)
-    result = problem.solve(settings={"stages": ["exchange"]})
+    result = problem.solve(settings=QUICK | {"stages": ["exchange"]})
     assert result.feasible
     assert np.flatnonzero(result.x).tolist() == [7, 60, 99, 140]
 
@@ -156,7 +156,7 @@ def test_infeasible_and_unbounded_are_proved_beyond_sixty_steps():
 
 
 def test_fixed_work_repeats_exactly():
-    problem = value_at_risk(1, days=300)
+    problem = value_at_risk(1, days=120)
     first, second = (problem.solve(random_state=3, settings={"effort": 0.1}) for _ in range(2))
     np.testing.assert_array_equal(first.iterates, second.iterates)
     assert len(stages_of(first)) > 2

@@ -22,7 +22,8 @@ def optimum(mip):
 def presolved_optimum(form, epsilon):
     problem = presolve(form, epsilon)
     free = np.ones(problem.n_switches, bool)
-    return optimum(problem.mip(free, ~free)), problem.is_exact
+    value = optimum(problem.mip(free, ~free))
+    return value and value * problem.scaling.rows[0], problem.is_exact
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -58,7 +59,7 @@ def test_the_quantile_bound():
     rule = heaviside(y - np.arange(1.0, 11)).sum() >= 7
     problem = presolve(Problem(minimize=y, subject_to=[rule])._form, 1e-5)
     assert problem.region.lower.tolist() == [7]
-    assert problem.conditions.depth.tolist() == [1, 2, 3]
+    assert problem.conditions.big_m.tolist() == [1, 2, 3]
 
 
 def test_a_step_on_a_sum_is_split_and_bounded_by_the_constraints():
@@ -66,7 +67,7 @@ def test_a_step_on_a_sum_is_split_and_bounded_by_the_constraints():
     problem = Problem(minimize=heaviside(x.sum(), strict=True), subject_to=[x <= [1, 2, 3]])
     conditions = presolve(problem._form, 1e-5).conditions
     np.testing.assert_array_equal(conditions.matrix.toarray(), -np.eye(3))
-    np.testing.assert_allclose(conditions.depth, [1, 2, 3], atol=1e-5)
+    np.testing.assert_allclose(conditions.big_m, [1, 2, 3], atol=1e-5)
 
 
 @pytest.mark.parametrize("low", [-np.inf, 2.0])

@@ -61,7 +61,9 @@ def test_the_gradient_of_the_soft_scores():
 
     slope, counts = np.empty((3, 15), f4), np.empty((3, 3))
     arrays = worth.astype(f4), payoff.astype(f4), slope, counts, np.empty((4, 5), f4)
-    score_kernels.pull(scores.astype(f4), np.arange(0, 16, 5), 0.4, 0.8, 0.2, *arrays)
+    score_kernels.pull(
+        scores.astype(f4), np.arange(0, 16, 5), np.ones(15, f4), 0.4, 0.8, 0.2, *arrays
+    )
     np.testing.assert_allclose(slope, gradient_of(value, scores), atol=1e-4)
     assert counts.ravel().tolist() == np.bincount(3 * y + scores.argmax(0), minlength=9).tolist()
 
@@ -77,7 +79,7 @@ def test_the_gradient_of_the_soft_tree():
 
     slope, arrived = values.astype(f4), np.zeros((4, 2))
     arrays = worth.astype(f4), arrived, np.empty((2, 7, 4), f4)
-    tree_kernels.pull(slope, np.array([0, 5, 10]), 0.7, 0.0, 0.7, *arrays)
+    tree_kernels.pull(slope, np.array([0, 5, 10]), np.ones(10, f4), 0.7, 0.0, 0.7, *arrays)
     expected = gradient_of(lambda v: np.sum(shares(v) * worth[:, y]), values)
     np.testing.assert_allclose(slope / 1.4, expected, atol=1e-4)
     np.testing.assert_allclose(arrived, shares(values) @ np.eye(2)[y], atol=1e-5)
@@ -99,7 +101,7 @@ def test_a_cold_sweep_finds_the_best_step_on_its_line(seed):
     edges = np.unique(np.r_[-0.8, 0.9, np.clip(-values / slopes, -0.8, 0.9)])
     every = np.array([rows_at(t) for t in (edges[1:] + edges[:-1]) / 2])
     rows, points = rows_at(0), np.zeros((2, 1))
-    line = np.zeros((1, 2)), np.zeros(2, bool), np.ones((1, 1)), 0
+    line = np.zeros((1, 2)), np.zeros(2, bool), np.ones((1, 1))
     region = np.array([-0.8]), np.array([0.9]), np.zeros((0, 0)), np.zeros(0)
     draws = prices, 1e-9, -np.inf, rng.random((1, 2))
     room = points, np.empty((4, 60)), np.empty(60, np.int64)
@@ -137,9 +139,9 @@ def fitted(study, dataset, depth=None, **settings):
 
 
 def test_the_pip_stage_improves_on_the_search():
-    stages = ["line-search"], ["line-search", "pip"]
-    without, with_pip = (fitted("tree", "blsc", 2, effort=0.01, stages=s) for s in stages)
-    assert with_pip.objective_ > without.objective_
+    history = fitted("tree", "blsc", 2, effort=0.01, stages=["line-search", "pip"]).history_
+    best = history.query("residual == 0").groupby("stage")["objective"].max()
+    assert best["pip"] > best["line-search"]
 
 
 def test_the_pip_stage_is_on_by_default():

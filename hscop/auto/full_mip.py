@@ -1,0 +1,97 @@
+"""The stage `mip`: the presolved full IP, and its LP relaxation for a bound."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hscop.auto.programs import Programs, around_incumbent, solve_program
+from hscop.auto.proof import believe, node_limit, prove
+from hscop.auto.stage import Budget, Stage
+from hscop.methods.run import Run
+from hscop.methods.subproblem import UnboundedError
+
+
+@dataclass(frozen=True)
+class MipParameters:
+    """The size of an IP is its nonzeros times its integer variables."""
+
+    presolve_work: float = 1 / 3e5  # for each nonzero; a turn must be long enough for that
+    node_work: float = 1.2e-8  # for each unit of size
+    least_size: int = 5000  # no node is cheaper than one of an IP of this size
+    largest: float = 1e6  # with fixed work, the most nonzeros times switches
+    largest_lp: int = 150_000  # the most nonzeros in an LP that is solved only for its bound
+    reached: float = 1e-5  # a point this near to the solver's value, relatively, has attained it
+
+
+PARAMETERS = MipParameters()
+
+
+class FullMip(Stage):
+    """Branch and bound starts afresh in every turn, so each is longer than the last."""
+
+    name, turn, growth = "mip", 0.15, 1.7
+
+    def __init__(self, programs: Programs) -> None:
+        self.programs = programs
+
+    def improve(self, run: Run, budget: Budget) -> bool:
+        p, problem = PARAMETERS, self.programs.problem
+        if problem.n_switches and problem.entries * p.presolve_work > budget.left:
+            return problem.entries * p.presolve_work < budget.whole  # wait for a longer turn
+        size = problem.entries * (problem.n_switches + problem.region.integer.sum())
+        nodes = budget.affords(p.node_work * max(size, p.least_size))
+        if nodes and problem.entries * problem.n_switches > p.largest:
+            return False
+        budget.spend(budget.left)
+        if self.solve(run, nodes):
+            budget.close()
+        return True
+
+    def solve(self, run: Run, nodes: int | None) -> bool:
+        """Whether the solver finished, and the incumbent is as good as what it found."""
+        problem = self.programs.problem
+        free = np.ones(problem.n_switches, bool)
+        mip = around_incumbent(run, problem, free)
+        solution = solve_program(run, problem, mip, free, run.limits(nodes=nodes), self.name)
+        if solution.status == "unbounded":
+            raise UnboundedError
+        if problem.is_exact:
+            believe(run, solution.bound)
+        if solution.status not in ("optimal", "infeasible"):
+            return run.proven
+        prove(run, self.programs.relaxed, self.name)
+        if solution.x is None or run.proven:
+            return True
+        claimed = mip.value(solution.x)
+        enough = (claimed - PARAMETERS.reached * max(1, abs(claimed))) * problem.scaling.rows[0]
+        return not run.best.residual and run.best.objective >= enough
+
+    def solve_small(self, run: Run) -> bool:
+        """As `solve`, with as many nodes as the method `full-mip` has."""
+        return self.solve(run, node_limit(run))
+
+
+class LpBound(Stage):
+    """The bound of the LP relaxation: first without the big-M rows, which is quick, then with."""
+
+    name = "mip"
+
+    def __init__(self, programs: Programs) -> None:
+        self.programs = programs
+
+    def improve(self, run: Run, budget: Budget) -> bool:
+        if min(run.bound, run.model.ceiling) < np.inf:
+            return False
+        whole = self.programs.relaxed
+        bare = replace(whole, conditions=whole.conditions.only(np.zeros(0, np.int64)))
+        free = np.ones(whole.n_switches, bool)
+        for problem in bare, whole:
+            if problem.entries <= PARAMETERS.largest_lp:
+                mip = problem.mip(free, ~free)
+                lp = replace(mip, integer=np.zeros_like(mip.integer))
+                believe(run, solve_program(run, problem, lp, free, run.limits(), None).bound)
+        if run.bound == -np.inf:
+            budget.close()
+        return False

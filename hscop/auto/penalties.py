@@ -1,0 +1,28 @@
+"""How the searches weigh a violated constraint against the objective."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hscop._arrays import Floats
+from hscop.modeling.form import TOLERANCE
+
+FIRST_PENALTY = 2.0
+"""What falling short by one step costs at first, in steps of the objective."""
+
+
+def merit(rows: Floats, penalties: Floats) -> float:
+    """The objective, less the penalty of each constraint times its shortfall."""
+    return float(rows[0] + penalties[1:] @ np.minimum(rows[1:], 0))
+
+
+def adapted(penalty: Any, slack: Any, rise: Any, fall: Any, least: Any, most: Any) -> Any:
+    """The penalty times `rise` where a constraint is violated, and times `fall` where it holds.
+
+    That keeps a search near the boundary of the feasible set, where the best points are. The
+    arguments are numbers or arrays, and the tabu search compiles this very function.
+    """
+    factor = rise * (slack < -TOLERANCE) + fall * (slack >= -TOLERANCE)
+    return np.minimum(np.maximum(penalty * factor, least), most)

@@ -1,0 +1,50 @@
+"""The stage `pip`: the paper's Algorithm 3 with a narrow band, from the incumbent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from hscop.auto.landscape import Landscape
+from hscop.auto.narrow_band import BINARIES, band_rule
+from hscop.auto.stage import Budget, Stage
+from hscop.methods.by_mip import by_mip
+from hscop.methods.pip import progressive
+from hscop.methods.run import Run
+from hscop.methods.subproblem import Subproblem
+from hscop.theory.approximation import approximate
+from hscop.theory.decomposition import decompose, first_choice
+
+
+@dataclass(frozen=True)
+class PipParameters:
+    work: float = 0.025  # of one round
+    rounds_per_stall: int = 4  # with fixed work, it may stall once in so many rounds
+    trust: float = 3.0  # as in `Settings`, unless they say otherwise
+
+
+class Pip(Stage):
+    """The bare MIP solver solves each round, on the decomposition at the incumbent."""
+
+    name, growth = "pip", 1.7
+    parameters = PipParameters()
+
+    def __init__(self, landscape: Landscape) -> None:
+        self.landscape = landscape
+
+    def improve(self, run: Run, budget: Budget) -> bool:
+        p, settings, before = self.parameters, run.settings, run.best
+        x = run.model.lift(before.x)
+        closed = approximate(self.landscape.form_near(before.x), settings.epsilon)
+        form = decompose(closed, first_choice(closed, x))
+        if settings.band == "auto":
+            binaries, trust = settings.binaries or BINARIES, settings.trust or p.trust
+            settings = replace(settings, binaries=binaries, trust=trust)
+        band = band_rule(settings)
+        if rounds := budget.affords(p.work):
+            stalls = max(rounds // p.rounds_per_stall, 1)
+            rounds = min(stalls * p.rounds_per_stall, band.max_rounds)
+            band = replace(band, max_rounds=rounds, max_stalls=min(stalls, band.max_stalls))
+            budget.spend(budget.left)
+        problem = Subproblem(form, settings.epsilon, self.name)
+        outcome = progressive(run, problem, form.evaluate(x), band, by_mip)
+        return outcome.status == "time_limit" or run.best is not before
