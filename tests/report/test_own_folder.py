@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 import synthetic_study
 from markdown_it import MarkdownIt
+from parameter_checks import with_parameters
 
 from hscop_book._released import studies_report_loading
-from hscop_book.build.notebooks import execute, find
+from hscop_book.build.notebooks import find
 from hscop_book.report import figures, tables
 from hscop_book.report.display import Table
 from hscop_book.report.loading import load_runs, provenance
@@ -39,20 +40,12 @@ def add_tree_run(folder, **changes):
     pd.concat([added, results]).to_csv(folder / "results.csv", index=False)
 
 
-@pytest.mark.parametrize(
-    ("name", "parameters"),
-    [
-        ("score", {"datasets": ["vehi"], "methods": ["auto"], "seconds": 0.1}),
-        ("tree", {"rivals": [], "seconds": 0.1}),
-        ("pareto", {"methods": ["cart"]}),
-    ],
-)
-def test_a_chapter_reports_on_a_few_runs(name, parameters, folder, tmp_path):
-    out = tmp_path / "out.ipynb"
-    execute(find(name), out, parameters | {"folder": folder.name}, cwd=tmp_path)
-    outputs = [o for cell in nbformat.read(out, 4).cells for o in cell.get("outputs", [])]
+@pytest.mark.parametrize("name", ["score", "tree", "pareto"])
+def test_a_chapter_reports_on_a_few_runs(name, folder, kernel, tmp_path):
+    notebook = with_parameters(nbformat.read(find(name), 4), {"folder": folder.name})
+    outputs = [output for cell in kernel.run(notebook, tmp_path) for output in cell.outputs]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert "From your folder: smoke profile" in json.dumps(outputs).replace("&#58;", ":")
+    assert "From your folder: smoke profile" in json.dumps(outputs)
     assert "settings of an earlier version" in json.dumps(outputs)
     assert "Recorded here" not in json.dumps(outputs)
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from hscop_book.report.comparisons import duel as duel
     from hscop_book.report.curves import draw_progress as draw_progress
     from hscop_book.report.display import Table as Table
+    from hscop_book.report.frontiers import dominance as dominance
+    from hscop_book.report.live import load_instance as load_instance
     from hscop_book.report.loading import load_runs as load_runs
     from hscop_book.report.pareto_figures import pareto_curves as pareto_curves
     from hscop_book.studies import judging as judging
@@ -39,11 +41,13 @@ _HOMES = {
     "require": "ranges.require",
     "style": "report.style",
     "Table": "report.display.Table",
+    "dominance": "report.frontiers.dominance",
     "draw_progress": "report.curves.draw_progress",
     "duel": "report.comparisons.duel",
     "figures": "report.figures",
     "inputs": "report.inputs",
     "judging": "studies.judging",
+    "load_instance": "report.live.load_instance",
     "load_runs": "report.loading.load_runs",
     "pareto_curves": "report.pareto_figures.pareto_curves",
     "published": "studies.published",

@@ -35,7 +35,7 @@ class Table:
     prose: bool = False
 
     def _repr_html_(self) -> str:
-        heading = f"<strong>{escape(self.title)}.</strong> {escape(self.source)}"
+        title, source = f"<strong>{escape(self.title)}.</strong>", escape(self.source)
         with pd.option_context("display.max_colwidth", None):
             table = self.frame.map(_cell).to_html(
                 border=0, index_names=False, classes="prose" if self.prose else None
@@ -44,8 +44,9 @@ class Table:
             table = "<em>There are no runs for this table.</em>"
         body = f'<div class="hscop-table tex2jax_ignore">{table}</div>'
         if self.folded:
-            return f'<details class="hscop-fold"><summary>{heading}</summary>{body}</details>'
-        return f'<p class="tex2jax_ignore">{heading}</p>{body}'
+            inside = f"<summary>{title}</summary><p>{source}</p>{body}"
+            return f'<details class="hscop-fold tex2jax_ignore">{inside}</details>'
+        return f'<p class="tex2jax_ignore">{title} {source}</p>{body}'
 
     def __repr__(self) -> str:
         return f"{self.title}. {self.source}"

@@ -28,10 +28,10 @@ def frontier(pairs: Floats) -> Floats:
 
 
 def dominance(runs: pd.DataFrame, method: str) -> pd.DataFrame:
-    """For each panel of Figures 4–9 in which both were run, whether `method` covers the `RIVALS`.
+    """For each panel of Figures 4–9, whether `method` dominates the single-feature trees.
 
-    `rivals` counts their distinct points and `covered` those that it covers. It `dominates` if
-    that is all of them.
+    `rivals` counts their distinct points, and `covered` those that one tree of `method` matches or
+    beats in both accuracy and precision. It `dominates` if that is all of them.
     """
     rows, names = [], ["dataset", "depth", "fold", *(["seed"] if "seed" in runs else [])]
     for panel, same in runs.groupby(names):

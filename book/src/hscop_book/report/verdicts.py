@@ -233,4 +233,6 @@ def _pareto_claims() -> Iterator[Claim]:
     claim = "C-PIP dominates the single-feature trees on blsc at depth 4"
     yield _share(claim, "in 8 of 8 panels (Figure 4)", figure_4["dominates"], 100)
     claim = "C-PIP dominates the single-feature trees in general"
-    yield _share(claim, "in the 48 panels of Figures 4–9", panels["dominates"], 100)
+    general = _share(claim, "in the 48 panels of Figures 4–9", panels["dominates"], 100)
+    beaten = percent(panels["covered"].sum() / panels["rivals"].sum())
+    yield general._replace(files=f"{general.files}; it matches or beats {beaten} of those trees")
