@@ -118,13 +118,17 @@ def load_instance(
     data = instance.data()
     if floors:
         instance = replace(instance, floors=coded(floors, data))
-    split = replace(instance, max_rows=rows).rows()
+    split = instance.rows()
+    # A stratified sample has to leave out a row for each class.
+    sampled = rows is not None and rows <= len(split.train) - len(data.class_names)
+    if sampled:
+        split = replace(instance, max_rows=rows).rows()
     if absent := set(data.class_names) - set(data.labels[split.train].tolist()):
         raise ValueError(f"A sample of {rows} has no row of the class {min(absent)!r}. Raise rows.")
     theirs = published.runs(study)
     same = (theirs["dataset"] == instance.dataset) & (theirs["fold"] == fold)
     same &= theirs["floors"] == instance.floors_text
-    same &= instance == papers and len(split.train) == len(instance.rows().train)
+    same &= instance == papers and not sampled
     if depth:
         same &= theirs["depth"] == depth
     return LiveInstance(
