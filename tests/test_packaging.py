@@ -148,7 +148,8 @@ def test_a_git_url_fits_a_model_and_runs_a_chapter(installation, tmp_path):
     for command in "init --quiet", "add --all", "commit --quiet --no-gpg-sign --message Copy":
         subprocess.run([*git, *command.split()], cwd=tmp_path, check=True)
     installation.pip("uninstall", "--quiet", "--yes", "hscop")
-    installation.install(f"hscop[book] @ git+{tmp_path.as_uri()}")
+    url = tmp_path.as_uri().replace("//", "//localhost", 1)  # an older pip insists on a host
+    installation.install(f"hscop[book] @ git+{url}")
     check_fit_and_predict(installation)
     done = installation.hscop("run", "first-steps")
     assert done.returncode == 0, done.stderr
