@@ -2,9 +2,12 @@
 
 The answer is found on the small whole numbers of the original, in rational arithmetic, and carried
 over. Units that are powers of 2 keep every tie. With powers of 10, rounding decides the ties, so
-the answer is the best of the enumerated points, each rounded to floats and judged exactly.
+the answer is the best enumerated point, rounded to floats, that is as good in floating-point
+arithmetic as it is exactly.
 """
 
+import functools
+import operator
 from fractions import Fraction
 
 import numpy as np
@@ -59,7 +62,7 @@ class RescaledProblem:
             hscop.Variable(lower=-self.generous * b, upper=self.generous * b, integer=bool(whole))
             for b, whole in zip(boxes, self.integer, strict=True)
         ]
-        objective, *rules = (row.expression(x) for row in self.rows)
+        objective, *rules = (_expression(row, x) for row in self.rows)
         rules = [rule >= 0 for rule in rules]
         if self.generous > 1:
             rules += [[v <= b, v >= -b] for v, b in zip(x, boxes, strict=True)]
@@ -79,16 +82,25 @@ class RescaledProblem:
         slacks += [BOX * Fraction(u) - abs(v) for u, v in zip(self.units, x, strict=True)]
         return objective, min(slacks)
 
-    def best(self):
+    def best(self, problem):
         """The objective of a feasible point that is within 10⁻⁸ units of the best, or None."""
         best = None
         for probe in self._probes():
             x = [v * Fraction(u) for v, u in zip(probe, self.units, strict=True)]
             x = x if self.is_binary else [Fraction(float(v)) for v in x]
             objective = self.exact_rows[0].value(x)
-            if (best is None or objective > best) and self.at(x)[1] >= 0:
+            if (best is None or objective > best) and self._holds(problem, x):
                 best = objective
         return None if best is None else float(best)
+
+    def _holds(self, problem, x):
+        """Whether x is feasible, and rounding in floats changes none of the steps that matter."""
+        objective, slack = self.at(x)
+        if slack < 0 or self.is_binary:
+            return slack >= 0
+        padding = [1.0] * bool(self.steps) + [i < 4 for i in range(self.variables)]
+        computed = problem.evaluate([*map(float, x), *padding])
+        return computed.feasible and computed.objective >= objective - 1e-9 * (1 + abs(objective))
 
     def _probes(self):
         base, lines = self.base, self.base._lines()
@@ -96,6 +108,23 @@ class RescaledProblem:
             lines += [(*np.eye(base.n, dtype=int)[i].tolist(), k) for k in range(-BOX, BOX + 1)]
         probes = base._probes(set(lines))
         return [p for p in probes if all(p[i] % 1 == 0 for i in np.flatnonzero(self.integer))]
+
+
+def _expression(row, x):
+    """As `Row.expression`, but with the pieces of a step as one vector, which is quicker."""
+
+    def affine(pieces):
+        *slopes, offset = np.array(pieces).T
+        return sum((a * v for a, v in zip(slopes, x, strict=True)), offset)
+
+    def step(s):
+        inner = hscop.minimum(affine(s.concave), axis=0)
+        if np.any(s.convex):
+            inner += hscop.maximum(affine(s.convex), axis=0)
+        return hscop.heaviside(inner, strict=s.strict)
+
+    terms = (w * functools.reduce(operator.mul, map(step, steps)) for w, steps in row.terms)
+    return sum(terms, affine([row.linear])[0])
 
 
 def _in_fractions(row):

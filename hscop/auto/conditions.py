@@ -96,6 +96,4 @@ def conditions_of(form: StandardForm, is_open_piece: Mask, epsilon: float) -> Co
     if epsilon:
         margin = np.minimum(epsilon / size, _EPSILON_STRETCH * epsilon)
         offset -= is_open * np.maximum(margin, _LEAST_EPSILON * (1 + np.abs(offset)))
-    else:
-        is_rounded |= is_open
     return Conditions(matrix, offset, k, np.zeros(len(k)), size, is_open, is_rounded)

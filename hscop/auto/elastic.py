@@ -1,9 +1,9 @@
 """The elastic heuristic: a way to find good points of the partial IP (22) by LPs alone.
 
 It is ours, and stands in for the heuristics of a commercial MIP solver. A step that is worth π is
-replaced by a charge for each unit by which its inner function φ falls short. The charge is the
-slope of π · s / (θ + s) at the last shortfall s, so near misses pull hard and hopeless terms let
-go. As θ falls, that function turns into the step itself.
+replaced by a hinge: a penalty for each unit by which its inner function φ falls short. The penalty
+is the slope of π · s / (θ + s) at the last shortfall s, so it is large for a near miss and small
+for a far one. As θ falls, that function turns into the step itself.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hscop._arrays import Floats, Mask
-from hscop.auto.hinge import Charges, cheapest
+from hscop.auto.hinge import Penalties, cheapest
 from hscop.auto.penalties import adapted
 from hscop.auto.rounding import Rounding
 from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
@@ -33,6 +33,8 @@ _JITTER = 0.0, 0.6  # the spread of the logarithm of a random factor on each pri
 
 _FALL = 0.8  # what λ is multiplied by while its constraint holds
 _STREAK, _TOP_SPEED = 4 * LPS, 4  # each streak of so many LPs adds a power to both, up to this
+_RANGE, _WIDEST = (1e-2, 6.0), (1e-9, 1e12)  # of λ, with steps in the objective and without
+_CEILING_RISE = 1.1
 _SHARPENING = 8.0  # θ falls by this factor in a walk
 _REPAIRS = 5  # the further LPs for a walk that ends at a better objective, but infeasible
 
@@ -97,8 +99,8 @@ class Elastic:
             slopes = (free | held) * pi / theta / (1 + s / theta) ** 2
             fixed = form.integer & (k > 0)  # the first LP may move them
             lower, upper = (np.where(fixed, at.x, bound) for bound in box)
-            charges = Charges(slopes, target, held, lam.values[0])
-            x = cheapest(form, at, charges, (lower, upper), rng, deadline)
+            penalties = Penalties(slopes, target, held, lam.values[0])
+            x = cheapest(form, at, penalties, (lower, upper), rng, deadline)
             if x is None:
                 return
             self._last = self.integers.rounded(x, lam.values, rng) if whole else x
@@ -125,14 +127,15 @@ class Multipliers:
         self.values[0] = 1 / unit
         # With no steps in the objective, nothing says how small or large λ should be.
         counted = term_prices(form, at, self.values * ~form.soft).any()
-        self._least = self.values * (1e-2 if counted else 1e-9)
-        self._most = self.values * (6.0 if counted else 1e12)
+        least, most = _RANGE if counted else _WIDEST
+        self._least = self.values * least
+        self._most = self.values * most
         self._violated, self._streak = np.zeros(len(counts), bool), np.zeros(len(counts))
 
     def begin(self, *, feasible: bool) -> None:
         """The ceilings rise with every walk for as long as no feasible point is known."""
         if not feasible:
-            self._most = np.minimum(self._most * 1.1, 1e12)
+            self._most = np.minimum(self._most * _CEILING_RISE, _WIDEST[1])
 
     def update(self, at: Evaluation, rise: float) -> None:
         """Raise λ where a constraint is violated and lower it elsewhere, faster after a while."""

@@ -6,9 +6,7 @@ import time
 
 from hscop._arrays import Floats
 from hscop.auto.elastic import Elastic
-from hscop.auto.landscape import Landscape
 from hscop.auto.rounding import rounding_for
-from hscop.auto.stage import Budget, Stage
 from hscop.methods.band import Band
 from hscop.methods.by_mip import by_mip
 from hscop.methods.interface import Model
@@ -16,7 +14,6 @@ from hscop.methods.run import Run
 from hscop.methods.shrinkage import shrink
 from hscop.methods.subproblem import Outcome, Subproblem
 from hscop.modeling.form import Evaluation
-from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, check_size, full_size
 
 TINY, SMALL = 20, 80
@@ -118,26 +115,3 @@ class ElasticFirst:
             if not gave_up or run.deadline is None:
                 break
         return stopped
-
-
-class ElasticStage(Stage):
-    """The stage `elastic` of `auto`: the heuristic with every term free."""
-
-    name = "elastic"
-    walk_work = 0.15
-
-    def __init__(self, landscape: Landscape) -> None:
-        self.heuristic = ElasticFirst(landscape.model)
-        self.heuristic.elastic.unit = landscape.units[0]
-
-    def improve(self, run: Run, budget: Budget) -> bool:
-        closed = approximate(run.model.form, run.settings.epsilon)
-        if not closed.n_terms:
-            return False
-        at, sets = closed.evaluate(run.model.lift(run.best.x)), IndexSets.all_free(closed.n_terms)
-        problem = Subproblem(closed, run.settings.epsilon, self.name)
-        self.heuristic.walks(
-            run, problem, at, sets, run.deadline, budget.affords(self.walk_work) or 2
-        )
-        budget.spend(budget.left)
-        return True

@@ -11,9 +11,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.cell import CellLP, Vertex
+from hscop.auto.forward import ForwardSelection
 from hscop.auto.mending import offer_near
 from hscop.auto.programs import Programs, incumbent
 from hscop.auto.selector import Selector
@@ -38,6 +41,8 @@ class ExchangeParameters:
     memory: float = 0.02  # the weight of the latest vertex in `often_off`
     release_noise: float = 1.5
     hold_noise: float = 2.0
+    tried: float = 0.1  # holding a fixed charge makes it this much less likely to be picked again
+    flattening: float = 3.0  # the larger, the less the slopes are flattened
     slope_noise: float = 1.0
     least_shaken: float = 0.02  # the share of the slopes that get noise lies between this and 1
     completion_noise: float = 0.4
@@ -48,6 +53,7 @@ class ExchangeParameters:
     release_share: float = 1 / 8  # of the switches that the constraints can spare, at one time
     bulk_share: float = 1 / 40  # the same, where far too few of them bind
     build_shares: tuple[float, float] = (0.6, 0.5)  # of a turn, from all on and from all off
+    move_work: float = 4e-4  # of a move, apart from its LPs
     remeasure: float = 0.03  # the work after which the lengths of the columns are found again
 
 
@@ -82,11 +88,14 @@ class _Search:
         self.lp, self.problem, self.often_off = lp, lp.problem, often_off
         self._counted = self.problem.is_soft & (np.diff(self.problem.linear.indptr) == 0)
         self._weights = self.problem.weights[self._counted].tocsc()
-        self._median_loss, self._lengths, self._measured = 0.0, np.ones(len(often_off)), -np.inf
+        self._median_loss, self._work = 0.0, 0.0
+        self._untried, self._amounts = np.ones((2, len(often_off)))
+        self._lengths, self._measured = np.ones(len(often_off)), -np.inf
         self._building: Mask | None = self.problem.one_each(np.ones(len(often_off), bool))
-        self._is_first = True
+        self._is_first, self._forward = True, ForwardSelection(self.problem, lp.cost)
         moves: list[Move] = [self._release, self._hold]
         moves += [self._scale_slopes] if self._slopes.any() else []
+        moves += [self._reselect] if self._forward.applies else []
         self._selector = Selector(dict.fromkeys(moves, 1.0), PARAMETERS.reaction)
         self._batches = dict.fromkeys(moves, PARAMETERS.batch[0])
 
@@ -100,7 +109,7 @@ class _Search:
         if not found:
             return
         best = now = max(found, key=lambda vertex: vertex.rank)
-        temperature = p.hottest * rng.random()
+        temperature = p.hottest * rng.random() ** 2
         for _ in budget:
             new = self._moved(now)
             if new is None or new.rank[0] < now.rank[0]:
@@ -113,7 +122,7 @@ class _Search:
                 self.often_off += p.memory * (~now.on - self.often_off)
             best = max(best, now, key=lambda vertex: vertex.rank)
             if rng.random() < p.restart:
-                now, temperature = best, p.hottest * rng.random()
+                now, temperature = best, p.hottest * rng.random() ** 2
 
     def _starts(self) -> Iterator[Vertex | None]:
         """Yield the starting vertices.
@@ -137,7 +146,10 @@ class _Search:
             yield vertex
         given = self.lp.at(incumbent(run, self.problem))
         repaired = self._repaired(given, _NONE, share=1.0)
-        yield self._completed(self._solve(given.on) if repaired is given else repaired)
+        vertex = self._completed(self._solve(given.on) if repaired is given else repaired)
+        yield vertex
+        if is_first and vertex and self._forward.applies:
+            yield self._reselect(vertex, len(nothing))
         if is_first or run.best.residual:
             vertex, share = None, 1 if run.best.residual else PARAMETERS.build_shares[1]
             with budget.share(share), contextlib.suppress(OutOfTimeError):
@@ -146,13 +158,15 @@ class _Search:
 
     def _moved(self, old: Vertex) -> Vertex | None:
         """Make the move that is due. Its batch grows after a gain, and shrinks after none."""
-        p, move, began = PARAMETERS, self._selector.choose(), self.lp.work
+        p, move, began = PARAMETERS, self._selector.choose(), self._work
+        self._spend(p.move_work)
         new = self._offered(move(old, int(self._run.rng.geometric(1 / self._batches[move]))))
+        if new and self._slopes.any():
+            new = self._offered(self._best_parts(old, new))
         gained = new is not None and new.rank > (old.rank[0], old.rank[1] + 1e-9)
         batch = self._batches[move] * p.batch_rule[not gained]
         self._batches[move] = min(max(batch, p.batch[0]), p.batch[1])
-        cost = self.lp.work - began or 1e-4
-        self._budget.spend(1e-4)  # a move that solved no LP is not free either
+        cost = self._work - began
         self._selector.reward(move, cost * gained, cost)
         return new
 
@@ -174,15 +188,28 @@ class _Search:
 
     def _hold(self, old: Vertex, count: int) -> Vertex | None:
         """Hold switches that are nearly on, and then release what that allows."""
-        nearness = self._noise(PARAMETERS.hold_noise) / np.maximum(old.distances, 1e-9)
-        held = _largest(self._can_hold(old) * nearness * (old.prices + self._load), count)
+        p = PARAMETERS
+        nearness = self._noise(p.hold_noise) / np.maximum(old.distances, 1e-9)
+        appeal = self._can_hold(old) * nearness * (old.prices + self._load)
+        held = _largest(appeal * self._untried, count)
+        self._untried **= 1 - 1 / (1 + len(appeal))
+        self._untried[held] *= np.where(self._slopes[held] > 0, p.tried, 1.0)
         new = self._solve(_with(old.on, held, True)) if len(held) else None
         return self._completed(new, held)
+
+    def _reselect(self, old: Vertex, count: int) -> Vertex | None:
+        """Hold some switches at random, and release as many by forward selection."""
+        on, work = self._forward.replaced(old.on, count, self._run.rng)
+        self._spend(work)
+        return None if on is None else self._completed(self._solve(self.problem.one_each(on)))
 
     def _scale_slopes(self, old: Vertex, count: int) -> Vertex | None:
         """Slope scaling: spread each fixed charge over the amount that it buys, and solve twice."""
         p, rng, new = PARAMETERS, self._run.rng, old
-        amounts = np.where(old.on, 1.0, self._used(old)) ** rng.random()
+        self._amounts = np.where(old.on, self._amounts, self._used(old))
+        # An unused one keeps some of its last amount, and a power below 1 flattens all slopes.
+        amounts = np.where(old.on, self._amounts ** rng.random(), self._amounts)
+        amounts **= rng.power(p.flattening)
         shaken = rng.random(len(amounts)) < p.least_shaken ** rng.random()
         amounts *= np.where(shaken, self._noise(p.slope_noise), 1.0)
         amounts[_largest(~old.on * rng.random(len(amounts)), count - 1)] = 1e-3  # all but barred
@@ -194,6 +221,36 @@ class _Search:
             new, amounts = found, np.where(found.on, amounts, self._used(found))
             self._offered(new)
         return self._repaired(new, _NONE)
+
+    def _best_parts(self, old: Vertex, new: Vertex) -> Vertex:
+        """Partition crossover: keep only the independent parts of a move that gain.
+
+        Two changed variables are in one part if they share an equality or a switch. In a chain of
+        periods, one LP thus tries many changes at once.
+        """
+        change = new.x - old.x
+        moved, switched = np.flatnonzero(np.abs(change) > 1e-9), np.flatnonzero(old.on != new.on)
+        if len(switched) < 2:
+            return new
+        links = self._links[:, moved]
+        count, part = connected_components(sparse.block_array([[None, links], [links.T, None]]))
+        of_switch, of_variable = part[switched], part[links.shape[0] :]
+        earned = np.where(new.on, self.lp.gains, -self.lp.gains)[switched]
+        gains = np.bincount(of_variable, (self.lp.cost * change)[moved], count)
+        losing = (gains + np.bincount(of_switch, earned, count))[of_switch] <= 0
+        self._spend(PARAMETERS.move_work)
+        if losing.all() or not losing.any():
+            return new
+        on = self.problem.one_each(_with(new.on, switched[losing], old.on[switched[losing]]))
+        mixed = self._repaired(self._solve(on), _NONE)
+        return mixed if mixed and mixed.rank > new.rank else new
+
+    @cached_property
+    def _links(self) -> sparse.csc_array:
+        """The variables of each switch, and then those of each equality."""
+        region = self.problem.region
+        equalities = abs(region.matrix[region.low == region.high])
+        return sparse.vstack([self.problem.variables, equalities], format="csc")
 
     def _completed(self, vertex: Vertex | None, changed: Ints = _NONE) -> Vertex | None:
         """A feasible vertex that spares no switch. It avoids undoing those just `changed`."""
@@ -249,8 +306,12 @@ class _Search:
     def _solve(self, held: Mask, extra: Floats | float = 0.0) -> Vertex | None:
         self._run.tick()
         began, vertex = self.lp.work, self.lp.solve(self._run, held, self._integers, extra)
-        self._budget.spend(self.lp.work - began)
+        self._spend(self.lp.work - began)
         return vertex
+
+    def _spend(self, work: float) -> None:
+        self._work += work
+        self._budget.spend(work)
 
     def _offered(self, vertex: Vertex | None) -> Vertex | None:
         best, scaling = self._run.best, self.problem.scaling
@@ -306,7 +367,7 @@ def _largest(appeal: Floats, count: int) -> Ints:
     return some[np.argsort(-appeal[some], kind="stable")[:count]]
 
 
-def _with(mask: Mask, entries: Ints, value: bool) -> Mask:
+def _with(mask: Mask, entries: Ints, value: bool | Mask) -> Mask:
     mask = mask.copy()
     mask[entries] = value
     return mask

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from hscop._arrays import Floats, Ints, ranges
 from hscop.auto.landscape import Landscape, Slice, Surrogate, Visited
+from hscop.auto.penalties import FIRST_PENALTY, merit
 from hscop.auto.smooth import WON_SIDE, log_uniform
 from hscop.methods.interface import Point
 from hscop.modeling.form import Pieces
@@ -19,11 +20,17 @@ _SLICE_VARIABLES = 40
 _SLICE_CELLS = 1_000_000  # about the most numbers in one of its dense arrays
 _PROJECTIONS = 3000  # onto single constraints, in bringing a point into P
 
+_WIDE, _NARROW, _LAST_WIDTH = (0.1, 1.5), (0.02, 0.2), 0.004  # of a step, relative to its spread
+_STEPS, _STRIDE = 250, (0.02, 0.1)
+# Wide smoothing always leads to the same few hills, so some starts are the best of many samples.
+_SAMPLED, _SAMPLES = 0.4, 50
+
 
 class GeneralLandscape(Landscape):
     """What the search reads again and again, worked out once for a model."""
 
     model: GeneralModel
+    starts_wanted, shortest = 10, 0.15
 
     def __init__(self, model: GeneralModel) -> None:
         form, n = model.form, model.n
@@ -124,13 +131,29 @@ class Softened(Surrogate):
         self.model, self.landscape = landscape.model, landscape
         self.lower, self.upper = landscape.lower / landscape.span, landscape.upper / landscape.span
         self.anchor = (parent or best).x
-        width = log_uniform(rng, 0.1, 1.5) if parent is None else log_uniform(rng, 0.02, 0.2)
-        x = self.anchor / landscape.span + 0.5 * width * rng.standard_normal(landscape.n)
-        if parent is None:
-            bounded = np.isfinite(self.upper - self.lower)
-            x[bounded] = rng.uniform(self.lower[bounded], self.upper[bounded])
+        is_sampled, near = rng.random() < _SAMPLED, self.anchor / landscape.span
+        width = log_uniform(rng, *(_NARROW if parent or is_sampled else _WIDE))
+        x = near + width / 2 * rng.standard_normal(landscape.n)
+        if is_sampled:
+            samples = [self._redrawn(near, rng, partly=bool(parent)) for _ in range(_SAMPLES)]
+            x = max(samples, key=self._merit)
+        elif parent is None:
+            x = self._redrawn(x, rng, partly=False)
         self.x = np.clip(x, self.lower, self.upper)[None]
-        self.widths, self.steps, self.stride = (width, 0.004), 250, log_uniform(rng, 0.02, 0.1)
+        self.widths, self.stride = (width, _LAST_WIDTH), log_uniform(rng, *_STRIDE)
+        self.steps = _STEPS // 2 if is_sampled else _STEPS
+
+    def _redrawn(self, x: Floats, rng: np.random.Generator, *, partly: bool) -> Floats:
+        """x with its bounded variables drawn afresh: all of them, or a few adjacent ones."""
+        drawn, x = np.flatnonzero(np.isfinite(self.upper - self.lower)), x.copy()
+        if partly and len(drawn):
+            drawn = drawn[rng.integers(len(drawn)) :][: 1 + rng.geometric(0.5)]
+        x[drawn] = rng.uniform(self.lower[drawn], self.upper[drawn])
+        return x
+
+    def _merit(self, x: Floats) -> float:
+        rows = self.model.evaluate(x * self.landscape.span).rows / self.landscape.units
+        return merit(rows, np.where(self.model.form.soft, FIRST_PENALTY, 0.0))
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
         landscape, form = self.landscape, self.model.form

@@ -21,13 +21,13 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-10,
 }
 _SLICE = 100_000_000  # about this many nonzeros are read between two looks at Ctrl-C
-_HARD = 1e3  # what must hold costs this many times the dearest slope
+_HARD = 1e3  # what must hold costs this many times the steepest slope
 _PASSES = 8  # the most times that an LP is solved, each time with more pieces
-_OVERLOOKED = 0.02  # the charges left out of an LP may come to this share of those in it
+_OVERLOOKED = 0.02  # the penalties left out of an LP may come to this share of those in it
 
 
 @dataclass(frozen=True, eq=False)
-class Charges:
+class Penalties:
     """Each piece of a term pays its `slope` for a unit below its `target`, unless it is `held`.
 
     A term that is held may not fall short at all. The linear objective is worth `objective` a unit.
@@ -42,24 +42,24 @@ class Charges:
 def cheapest(
     form: StandardForm,
     at: Evaluation,
-    charges: Charges,
+    penalties: Penalties,
     box: tuple[Floats, Floats],
     rng: np.random.Generator,
     deadline: float | None,
 ) -> Floats | None:
-    """The point of P with the least charges, or None if the LP fails or time runs out.
+    """The point of P with the least penalties, or None if the LP fails or time runs out.
 
     Each term keeps the convex piece that is largest at `at`, and the rows of the form keep the
     steps as they are there. Most pieces are far from their target and never enter the LP.
     """
-    terms = np.flatnonzero(charges.slope > 0)
+    terms = np.flatnonzero(penalties.slope > 0)
     products, convex, concave = form.basis @ at.x, form.convex.of(terms), form.concave.of(terms)
     heights = convex.at(products)
     largest = convex.first(heights == convex.largest(heights)[convex.term])
     convex, term = convex.only(largest[concave.term]), terms[concave.term]
-    slope, held = charges.slope[term], charges.held[term]
+    slope, held = penalties.slope[term], penalties.held[term]
     if len(term) > len(products):  # terms share pieces, as the leaves of a tree share its root
-        level = convex.offset + concave.offset - charges.target[term]
+        level = convex.offset + concave.offset - penalties.target[term]
         first, same = _alike(
             (convex.row + 1) * convex.sign, (concave.row + 1) * concave.sign, level, held
         )
@@ -72,7 +72,7 @@ def cheapest(
         slope = np.bincount(same, slope).astype(float)
 
     def surplus(products: Floats) -> Floats:
-        return convex.at(products) + concave.at(products) - charges.target[term]
+        return convex.at(products) + concave.at(products) - penalties.target[term]
 
     def hinges(p: Ints) -> Hinges:
         matrix = concave.only(p).matrix(form.basis)
@@ -89,9 +89,13 @@ def cheapest(
     rows = 1 + np.flatnonzero(~caps[1:])
 
     gap, scale = surplus(products), slope.max(initial=0) or 1.0
-    c = charges.objective / scale * form.linear[[0]].toarray().ravel() * (lower < upper)
-    dear = _HARD * max(1.0, np.abs(c).max())
-    price, short, chosen = np.where(held, dear, slope / scale), gap < 0, np.ones(len(gap), bool)
+    c = penalties.objective / scale * form.linear[[0]].toarray().ravel() * (lower < upper)
+    hard_price = _HARD * max(1.0, np.abs(c).max())
+    price, short, chosen = (
+        np.where(held, hard_price, slope / scale),
+        gap < 0,
+        np.ones(len(gap), bool),
+    )
     batch = 3 * int(np.sum((lower < upper) & ~form.hypograph)) + 100
     if len(gap) > 2 * batch:
         # Take the pieces that fall short, or a weighted sample of them, and those at most risk.
@@ -101,7 +105,7 @@ def cheapest(
         chosen[np.argpartition(risk, -batch)[-batch:]] = True
 
     lp = HingeLP(c, lower - at.x, upper - at.x, deadline)
-    lp.add(Hinges(form.linear[rows], at.rows[rows], np.where(form.soft[rows], dear, np.inf)))
+    lp.add(Hinges(form.linear[rows], at.rows[rows], np.where(form.soft[rows], hard_price, np.inf)))
     new, x = np.flatnonzero(chosen), None
     for _ in range(_PASSES):
         lp.add(hinges(new))

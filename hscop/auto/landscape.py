@@ -81,8 +81,8 @@ class Landscape(ABC):
     entries: float
     """About how many nonzeros the full IP has."""
 
-    shortest = 1.0
-    """The fraction of its steps to which a smooth start may be cut when time is short."""
+    starts_wanted, shortest = 150, 1.0
+    """If a turn has no time for so many smooth starts, they are cut, at most to this share."""
 
     @property
     def difficulty(self) -> float:

@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from hscop._arrays import Floats, Mask
+from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.exchange import Exchange
 from hscop.auto.programs import Programs, around_incumbent, incumbent, solve_program
 from hscop.auto.selector import Selector
@@ -25,7 +26,7 @@ _HASTY = {"mip_pscost_minreliable": 0, "mip_allow_restart": False}  # HiGHS, in 
 class SubMipParameters:
     """The size of a neighbourhood is the number of switches and integers that it frees."""
 
-    first_size: float = 50
+    first_size: float = 40
     least_size: float = 10
     grow: float = 1.3  # after a neighbourhood that was solved quickly
     shrink: float = 0.8  # after one that was not solved
@@ -37,6 +38,10 @@ class SubMipParameters:
     work: float = 0.04  # of one neighbourhood, before its nonzeros are counted
     entry_work: float = 3e-5  # for each nonzero of a column that can move
     most_entries: int = 8000  # with fixed work, where nodes are no measure of a larger one
+    unused: float = 0.2  # the most that a variable at 0 conducts in one
+    never_off: float = 0.02  # added to how often a switch was off, so that each has a chance
+    relief: float = 0.03  # what binding most counts for, against being always off
+    overlap: float = 0.3  # of one window with the next
     spreads: tuple[int, int] = (8, 100)  # the steps of a diffusion
 
 
@@ -53,6 +58,7 @@ class SubMip(Stage):
         self.programs, self.exchange = programs, exchange
         rules: list[Rule] = [self._promising, self._linked, self._adjacent]
         self._selector = Selector(dict.fromkeys(rules, 1.0), self.parameters.reaction)
+        self._window = 0.0  # where the last one began, as a share of the whole
         self._sizes = dict.fromkeys(rules, self.parameters.first_size)
 
     def improve(self, run: Run, budget: Budget) -> bool:
@@ -65,7 +71,8 @@ class SubMip(Stage):
             with budget.share(min(1, p.longest * turn / budget.left)):
                 is_solved = self._search(run, budget, rule)
             cost = max((budget.now - began) / turn, 1e-3)
-            if not is_solved or cost < p.quick:
+            was_cut_short = budget.is_timed and budget.is_spent and cost < p.longest / 2
+            if (cost < p.quick) if is_solved else not was_cut_short:
                 size = self._sizes[rule] * (p.grow if is_solved else p.shrink)
                 self._sizes[rule] = min(max(size, p.least_size), p.least_size + count)
             gain = None if before.residual else run.best.objective - before.objective
@@ -81,6 +88,8 @@ class SubMip(Stage):
         chosen[np.argsort(-ranks, kind="stable")[: int(self._sizes[rule])]] = True
         free = np.isin(problem.term, problem.term[chosen[: problem.n_switches]])
         fixed = self._integers[~chosen[problem.n_switches :]]
+        if rule != self._promising and not run.best.residual:
+            fixed = np.union1d(fixed, self._elsewhere(free, self._integers[chosen[len(free) :]]))
         mip = around_incumbent(run, problem, free)
         mip.lower[fixed] = mip.upper[fixed] = y[fixed]
 
@@ -104,7 +113,9 @@ class SubMip(Stage):
         vertex = self.programs.lp.solve(run, problem.one_each(on), y)
         relief = vertex.relief / (vertex.relief.max(initial=0) or 1) if vertex else 0.0
         near = 1 / (np.abs(distances) + 1e-3)
-        appeal = np.where(on, self.exchange.often_off + 0.03 * relief + 1e-6 * near, near)
+        appeal = np.where(
+            on, self.exchange.often_off + self.parameters.relief * relief + 1e-6 * near, near
+        )
         appeal *= np.exp(rng.random() * rng.standard_normal(len(on)))
         used = y[self._integers] > problem.region.lower[self._integers]
         kinds = np.r_[on.astype(int), 2 + used]
@@ -119,15 +130,16 @@ class SubMip(Stage):
         problem = self.programs.problem
         counts = problem.n_switches, len(self._integers)
         places = np.concatenate([np.arange(count) / max(count, 1) for count in counts])
-        self._window = (
-            getattr(self, "_window", 0.0) + 0.7 * self._sizes[self._adjacent] / len(places)
-        ) % 1
+        self._window += (1 - self.parameters.overlap) * self._sizes[self._adjacent] / len(places)
         return -((places - self._window) % 1)
 
     def _linked(self, y: Floats, run: Run) -> Floats:
         """What a diffusion reaches from a few variables, through rows and variables in use."""
-        region, (columns, links), rng = self.programs.problem.region, self._graph, run.rng
-        conducts = np.where((y > region.lower) & (y != 0), 1.0, 0.2 * rng.random() ** 3 + 1e-6)
+        problem, links, rng = self.programs.problem, self._links, run.rng
+        region, columns = problem.region, problem.variables
+        conducts = np.where(
+            (y > region.lower) & (y != 0), 1.0, self.parameters.unused * rng.random() ** 3 + 1e-6
+        )
         capacity, heat = links @ conducts + 1e-300, np.zeros(len(y))
         strength = (1.0 + np.diff(links.indptr)) ** -(2 * rng.random())  # short rows bind closely
         degree = strength @ links + 1e-300
@@ -137,25 +149,33 @@ class SubMip(Stage):
         warmth = (strength * np.log(links @ (heat * conducts) / capacity + 1e-30)) @ links / degree
         warmth += 1e-3 * rng.standard_normal(len(y))
         of_switches = columns @ warmth / np.maximum(columns.sum(axis=1), 1)
-        of_switches += np.log(self.exchange.often_off + 0.02) * rng.random()
+        of_switches += np.log(self.exchange.often_off + self.parameters.never_off) * rng.random()
         return np.r_[of_switches, warmth[self._integers]]
 
+    def _elsewhere(self, free: Mask, integers: Ints) -> Ints:
+        """The variables of the blocks with nothing free in them, such as other products' stocks."""
+        problem, block = self.programs.problem, self._blocks
+        freed = np.r_[block[free @ problem.variables > 0], block[integers]]
+        is_apart = (np.bincount(block)[block] > 1) & ~np.isin(block, freed)
+        return np.flatnonzero(is_apart & ~problem.form.hypograph)
+
     @cached_property
-    def _integers(self) -> np.ndarray:
+    def _blocks(self) -> Ints:
+        """A number for each variable, which is the same for those that equalities connect."""
+        region = self.programs.problem.region
+        rows = abs(region.matrix[region.low == region.high])
+        graph = sparse.block_array([[None, rows.T], [rows, None]])
+        return connected_components(graph)[1][: len(region.lower)]
+
+    @cached_property
+    def _integers(self) -> Ints:
         region = self.programs.problem.region
         return np.flatnonzero(region.integer & (region.lower < region.upper))
 
     @cached_property
-    def _graph(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The variables of each switch, and those of each row and switch."""
-        problem, c = self.programs.problem, self.programs.problem.conditions
-        by_switch = sparse.eye_array(problem.n_switches, format="csr")[c.switch].T
-        columns = _pattern(sparse.csr_array(by_switch @ _pattern(c.matrix)))
-        soft = abs(problem.weights[1:]) @ columns + abs(problem.linear[1:])
-        return columns, _pattern(
-            sparse.vstack([problem.region.matrix, soft, columns], format="csr")
-        )
-
-
-def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    def _links(self) -> sparse.csr_array:
+        """A 1 at the variables of each constraint and of each switch."""
+        problem = self.programs.problem
+        soft = problem.weights[1:] @ problem.variables + abs(problem.linear[1:])
+        rows = [abs(problem.region.matrix), soft, problem.variables]
+        return sparse.vstack(rows, format="csr").sign()

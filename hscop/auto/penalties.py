@@ -12,6 +12,9 @@ from hscop.modeling.form import TOLERANCE
 FIRST_PENALTY = 2.0
 """What falling short by one step costs at first, in steps of the objective."""
 
+CHOICE_PENALTY = 3.0
+"""What it costs in a single choice between points, where there is no time to adapt."""
+
 
 def merit(rows: Floats, penalties: Floats) -> float:
     """The objective, less the penalty of each constraint times its shortfall."""

@@ -10,6 +10,10 @@ from hscop._arrays import Floats, Ints
 from hscop.auto.landscape import Landscape, Slice, Surrogate, Visited
 from hscop.problems.classification import ClassifierModel
 
+# The random weights of a smooth start: the spread of their logarithms, and when they end.
+_CLASS_NOISE, _CLASS_NOISE_UNTIL = (0, 0.4), 0.5
+_ROW_NOISE, _ROW_NOISE_FADES, _REDRAW_EVERY = 0.9, (0.4, 0.8), 10
+
 
 class PlaneLandscape(Landscape):
     """`slice_features` is the most features that the line search moves at once."""
@@ -85,18 +89,18 @@ class SoftPlanes(Surrogate):
     """Each start weighs the classes and the rows at random, so that it gives up on other rows
     than the last one did. The weights fade to 1 along the way."""
 
-    def __init__(self, land: PlaneLandscape, rng: np.random.Generator) -> None:
-        model = land.model
+    def __init__(self, landscape: PlaneLandscape, rng: np.random.Generator) -> None:
+        model = landscape.model
         self.radius, self.upper = model.tau, np.full(model.width, model.tau)
         self.lower, self.rng = -self.upper, rng
-        self.class_weights = np.exp(rng.choice([0, 0.4]) * rng.standard_normal(model.n_classes))
+        self.class_weights = np.exp(rng.choice(_CLASS_NOISE) * rng.standard_normal(model.n_classes))
         self.class_weights *= model.worth
-        self._even, self._columns = model.worth, land.columns32
-        self._shake, self._calls = 0.9 * rng.random() ** 2, 0
+        self._even, self._columns = model.worth, landscape.columns32
+        self._shake, self._calls = _ROW_NOISE * rng.random() ** 2, 0
 
     def worth(self, progress: float) -> Floats:
         """What a row of each class earns for being right."""
-        return self.class_weights if progress < 0.5 else self._even
+        return self.class_weights if progress < _CLASS_NOISE_UNTIL else self._even
 
     def values(self) -> np.ndarray:
         """The value of each plane on each row."""
@@ -104,11 +108,11 @@ class SoftPlanes(Surrogate):
 
     def in_planes(self, in_values: np.ndarray, progress: float) -> Floats:
         """The gradient in the planes, from that in their values."""
-        if progress < 0.8:
-            if self._calls % 10 == 0:
-                spread = np.float32(self._shake * min(1.0, 2 - 2.5 * progress))
-                lots = self.rng.standard_normal(in_values.shape[1], np.float32)
-                self._row_weights = np.exp(spread * lots)
+        if progress < _ROW_NOISE_FADES[1]:
+            if self._calls % _REDRAW_EVERY == 0:
+                spread = np.float32(self._shake * np.interp(progress, _ROW_NOISE_FADES, (1, 0)))
+                noise = self.rng.standard_normal(in_values.shape[1], np.float32)
+                self._row_weights = np.exp(spread * noise)
             self._calls += 1
             in_values *= self._row_weights
         return (in_values @ self._columns.T).astype(float)

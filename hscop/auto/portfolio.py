@@ -7,7 +7,6 @@ import time
 import numpy as np
 
 from hscop.auto.driver import take_turns
-from hscop.auto.elastic_first import ElasticStage
 from hscop.auto.exchange import Exchange
 from hscop.auto.full_mip import FullMip, LpBound
 from hscop.auto.landscape import Landscape
@@ -35,6 +34,7 @@ SMALL_TERMS, SMALL_ENTRIES, SMALL_SHARE = 60, 1500, 0.4
 MOST_ENTRIES = 5_000_000
 """No LP or MIP is built where the full IP would have more nonzeros."""
 
+_SUCCESSORS = {"elastic": "exchange"}  # `Settings.stages` accepts the first name for the second
 _PIP_SECONDS = 0.4  # a shorter turn would not finish one round on a classifier
 _PARALLEL_TURN = 0.6  # other processes take a while to start
 _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
@@ -98,6 +98,7 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
     lengths = np.diff(form.basis.indptr)
     on_bounds = np.mean(lengths[lengths > 0] == 1) if lengths.any() else 0.0
     linear = max(float(form.linear[[0]].nnz > 0), float(on_bounds))
+    charged = float(on_bounds) * (form.weights[[0]].nnz > 0)  # near 1 for fixed charges
     # Near 1 where branch and bound works well. Big-M is weak where steps crowd.
     size = full_size(approximate(form, 0.0))
     tractable = 1 / (1 + size / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP)
@@ -117,13 +118,13 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
         exchange = Exchange(programs)
         weights |= {
             exchange: 3 * linear * (1 - integer),
-            ElasticStage(landscape): (0.2 + crowded * linear) * (1 - integer),
             FullMip(programs): 1.5 * tractable,
-            SubMip(programs, exchange): 1.4 * tractable,
+            SubMip(programs, exchange): (1.4 + 3 * charged) * tractable,
             LpBound(programs): 1.0,
             Pip(landscape): 0.5 * crowded,
         }
-    return {stage: weight for stage, weight in weights.items() if stage.name in run.settings.stages}
+    named = {_SUCCESSORS.get(name, name) for name in run.settings.stages}
+    return {stage: weight for stage, weight in weights.items() if stage.name in named}
 
 
 def is_small(model: Model) -> bool:

@@ -11,9 +11,9 @@ from scipy import sparse
 from hscop._arrays import Floats, Mask, owners, ranges
 from hscop.auto.conditions import Conditions, conditions_of
 from hscop.auto.presolved import Presolved
-from hscop.auto.scaling import Scaling
 from hscop.auto.tightening import ROOM, Region, fingerprints, quantile_floors
 from hscop.modeling.form import StandardForm
+from hscop.solvers.scaling import Scaling
 from hscop.theory.approximation import approximate
 
 _LEAST_BIG_M = 1e-6  # a solver would take a smaller one for 0
@@ -69,6 +69,8 @@ def _without_impossible(problem: Presolved) -> Presolved:
 
 def _with_big_m(problem: Presolved) -> Presolved:
     c = problem.conditions
+    if not problem.epsilon:  # then nothing keeps a point off the edge of an open condition
+        c = replace(c, is_rounded=c.is_rounded | c.is_open)
     big_m = -(problem.region.lowest(c.matrix) + c.offset)
     # One that only just holds everywhere stays, since rounding or a strict step may fail it there.
     big_m[c.is_rounded & (np.abs(big_m) <= ROOM * np.abs(c.offset))] = _LEAST_BIG_M

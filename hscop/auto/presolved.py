@@ -10,10 +10,10 @@ from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask, boundaries
 from hscop.auto.conditions import Conditions
-from hscop.auto.scaling import Scaling
 from hscop.auto.tightening import Region
 from hscop.modeling.form import StandardForm
 from hscop.solvers.mip import Mip
+from hscop.solvers.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,13 @@ class Presolved:
     def starts(self) -> Ints:
         """Where the conditions of each switch begin."""
         return boundaries(np.bincount(self.conditions.switch, minlength=self.n_switches))
+
+    @cached_property
+    def variables(self) -> sparse.csr_array:
+        """For each switch, a row with a 1 at each variable of its conditions."""
+        c = self.conditions
+        of_switch = sparse.eye_array(self.n_switches, format="csr")[c.switch].T
+        return sparse.csr_array(of_switch @ abs(c.matrix)).sign()
 
     def distances(self, x: Floats) -> Floats:
         """How far each switch is from holding at x, relative to big-M. It is ≤ 0 if it holds."""

@@ -10,14 +10,15 @@ import numpy as np
 
 from hscop._arrays import Floats, Mask
 from hscop.auto.cell import CellLP
+from hscop.auto.chains import with_stocks
 from hscop.auto.mending import offer_near
 from hscop.auto.presolve import presolve
 from hscop.auto.presolved import Presolved
-from hscop.auto.scaling import is_trusted, without_faint_entries
 from hscop.methods.run import OutOfTimeError, Run
 from hscop.solvers.dispatch import solve_mip
 from hscop.solvers.interior import inside
 from hscop.solvers.mip import Limits, Mip, Solution
+from hscop.solvers.scaling import is_trusted, without_faint_entries
 
 _GRACE = 0.2  # the seconds after a deadline in which a point may still be moved off its edges
 
@@ -91,6 +92,7 @@ def solve_program(
             yield columns
 
     def consider(columns: Floats) -> None:
+        columns = columns[: len(mip.cost)]
         claimed = mip.value(columns) * scaling.rows[0]
         to_beat = -np.inf if run.best.residual else run.best.objective + least_gain
         if stage is None or claimed <= to_beat + 1e-12 * abs(claimed):
@@ -102,10 +104,11 @@ def solve_program(
                 if offer_near(run, x, claimed, stage, solved_by="mip", **about):
                     return
 
-    handed = without_faint_entries(mip)
+    handed = with_stocks(without_faint_entries(mip))
     solution = solve_mip(handed, run.solver, limits, consider)
     if solution.x is not None:
         consider(solution.x)
+        solution = replace(solution, x=solution.x[: len(mip.cost)])
     if solution.status == "interrupted":
         raise KeyboardInterrupt
     bound = -np.inf if solution.status == "infeasible" else scaling.invert_bound(solution.bound)

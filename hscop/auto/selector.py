@@ -14,7 +14,7 @@ Option = TypeVar("Option")
 FLOOR = 0.1
 """The share of its first weight that an option keeps, however often it fails."""
 
-_HEAD_START = 0.01  # every option begins as if it had cost this much, so the heaviest goes first
+_HEAD_START = 0.04  # every option begins as if it had cost this much, so the heaviest goes first
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Selector(Generic[Option]):
     """Shares a budget between options in proportion to their weights.
 
     After a turn, an option's weight moves the fraction `reaction` of the way to its score. That is
-    1 if it gained faster than any other has of late, and 0 if it gained nothing.
+    the square of its rate of gain relative to the fastest of late: 1 for the best, 0 for no gain.
     """
 
     def __init__(self, weights: Mapping[Option, float], reaction: float) -> None:
@@ -51,7 +51,8 @@ class Selector(Generic[Option]):
             for other in self._records.values():
                 other.rate *= 1 - self._reaction
             record.rate = gain / cost
-            score = record.rate / max(other.rate for other in self._records.values()) if gain else 0
+            fastest = max(other.rate for other in self._records.values())
+            score = (record.rate / fastest) ** 2 if gain else 0.0
             record.weight += self._reaction * (FLOOR * record.prior + score - record.weight)
         record.due += cost / record.weight
 

@@ -1,4 +1,4 @@
-"""Smooth starts: climb a softened problem while sharpening it back into steps."""
+"""Graduated smoothing: climb a smoothed problem while sharpening it back into steps."""
 
 from __future__ import annotations
 
@@ -19,6 +19,13 @@ With equal widths, steps that are won already keep pulling away from their edges
 problem with a larger margin than the true one, and settles in the wrong basin.
 """
 
+_MOMENTUM = 0.9
+_MEMORY, _LEAST_SCALE = 0.95, 0.3  # of the mean square gradient, which is no less than this share
+_LAST_STRIDE, _SETTLING = 0.1, 3  # the stride falls to this share, at this slope, at the end
+_RATE, _STIFFNESS = (0.015, 0.12), (0.3, 4)  # of the augmented Lagrangian
+_DAMPING = 0.03  # a shortfall of this size pushes half as hard as any
+_ACCELERATION, _LARGEST_MULTIPLIER = 0.2, 50.0
+
 
 def sharpen(run: Run, surrogate: Surrogate) -> Point:
     """Take momentum steps as the width shrinks, with a multiplier for each constraint."""
@@ -27,13 +34,13 @@ def sharpen(run: Run, surrogate: Surrogate) -> Point:
     velocity, scale = np.zeros_like(x), np.zeros(len(x))
     multipliers, prices = np.zeros((2, len(run.best.rows)))
     prices[0] = 1.0
-    rate, stiffness = log_uniform(run.rng, 0.015, 0.12), log_uniform(run.rng, 0.3, 4)
+    rate, stiffness = log_uniform(run.rng, *_RATE), log_uniform(run.rng, *_STIFFNESS)
     for progress in run.pace(surrogate.steps):
         width = wide * (narrow / wide) ** progress
         rows, gradient = surrogate.slope(width, prices, progress)
         if progress >= surrogate.priced_from:
             _reprice(prices, multipliers, rows, rate, stiffness)
-        settling = min(1.0, 0.1 + 3 * (1 - progress))
+        settling = min(1.0, _LAST_STRIDE + _SETTLING * (1 - progress))
         _advance(x, velocity, scale, gradient, surrogate.stride * width * settling, *region)
     return surrogate.finish()
 
@@ -49,9 +56,9 @@ def _reprice(
 ) -> None:
     """An augmented Lagrangian step, with shortfalls damped so that a large one cannot run away."""
     for r in range(1, len(rows)):
-        push = -rows[r] / (abs(rows[r]) + 0.03)
-        raised = multipliers[r] + rate * push * (1 + 0.2 * multipliers[r])
-        multipliers[r] = min(max(raised, 0.0), 50.0)
+        push = -rows[r] / (abs(rows[r]) + _DAMPING)
+        raised = multipliers[r] + rate * push * (1 + _ACCELERATION * multipliers[r])
+        multipliers[r] = min(max(raised, 0.0), _LARGEST_MULTIPLIER)
         prices[r] = max(multipliers[r] + stiffness * push, 0.0)
 
 
@@ -72,10 +79,10 @@ def _advance(
         square = 0.0
         for i in range(n):
             square += gradient[k, i] * gradient[k, i]
-        scale[k] = max(0.95 * scale[k] + 0.05 * square, 0.3 * square)
+        scale[k] = max(_MEMORY * scale[k] + (1 - _MEMORY) * square, _LEAST_SCALE * square)
         step = length / math.sqrt(scale[k] + 1e-300)
         for i in range(n):
-            velocity[k, i] = 0.9 * velocity[k, i] + step * gradient[k, i]
+            velocity[k, i] = _MOMENTUM * velocity[k, i] + step * gradient[k, i]
             x[k, i] += velocity[k, i]
         cut = 0.0
         for _ in range(n):  # Michelot's method: raise the cut until the rest sums to the radius

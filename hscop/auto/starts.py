@@ -22,7 +22,6 @@ from hscop.methods.run import Run
 @dataclass(frozen=True)
 class StartsParameters:
     work: float = 0.85 / 24  # of one start
-    wanted: int = 150  # starts are cut short if a time limit has no room for so many
     short: float = 0.5  # one that is cut to under this share of its steps is not annealed
     elite: int = 8  # how many of the best points are kept
     exploring: float = 0.2  # all starts are fresh in this share of a turn; twice that if short
@@ -55,7 +54,7 @@ class Starts(Stage):
 
     def _search(self, run: Run, budget: Budget) -> None:
         p, landscape, rng = self.parameters, self.landscape, run.rng
-        seconds_each, length = run.seconds_left / p.wanted, 1.0
+        seconds_each, length = run.seconds_left / landscape.starts_wanted, 1.0
         for progress in budget:
             exploring = p.exploring * (1 if length > p.short else 2)
             parent = None

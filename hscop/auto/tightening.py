@@ -8,9 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask, owners
+from hscop.solvers.implied import implied_by_rows
 
 ROOM = 1e-9
 """An implied bound is widened by this, relative to its size, against rounding."""
+
+_PASSES = 2
+_WORTHWHILE = 0.99  # an implied bound is kept if it leaves less than this share of the range
+_SLIVER = 1e3  # and more than this many times its room: solvers err on a range that is nearly 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +63,19 @@ class Region:
 
     def propagated(self, among: Mask) -> Region:
         """With the bounds on some variables that one constraint and the other bounds imply."""
-        region, columns = self, self.matrix.indices
-        row = owners(np.diff(self.matrix.indptr))
-        for sign, floor in [(1, self.low), (-1, -self.high)] * 2:
-            a = sign * self.matrix.data
-            best = np.where(a > 0, region.upper[columns], region.lower[columns])
-            most = np.bincount(row, a * best, len(floor))
-            size = np.bincount(row, np.abs(a * best), len(floor))
-            with np.errstate(invalid="ignore"):
-                spare = (most - floor + ROOM * size)[row] / np.abs(a)
-                useful = among[columns] & (spare < 0.99 * (region.upper - region.lower)[columns])
-            useful &= spare > 1e3 * ROOM * size[row] / np.abs(a)  # no slivers around a fixed value
-            signs = np.sign(a[useful])
-            region = region.narrowed(columns[useful], signs, signs * best[useful] - spare[useful])
+        matrix = sparse.vstack([self.matrix, -self.matrix], format="csr")
+        region, constants = self, np.r_[-self.low, self.high]
+        for _ in range(_PASSES):
+            box = np.array([region.lower, region.upper])
+            implied, width = implied_by_rows(matrix, constants, box), region.upper - region.lower
+            for side, sign in enumerate((1.0, -1.0)):
+                known = np.flatnonzero(among & np.isfinite(implied[side]))
+                floors = sign * implied[side, known]
+                room = ROOM * (1 + np.abs(floors))
+                left = sign * box[1 - side, known] - floors
+                useful = (left < _WORTHWHILE * width[known]) & (left > _SLIVER * room)
+                signs = np.full(useful.sum(), sign)
+                region = region.narrowed(known[useful], signs, (floors - room)[useful])
         return region
 
     def lowest(self, matrix: sparse.csr_array, *, budgets: bool = True) -> Floats:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from hscop._arrays import Floats, Ints
 from hscop.auto.landscape import Slice, Surrogate, Visited
+from hscop.auto.penalties import CHOICE_PENALTY
 from hscop.auto.planes import PlaneLandscape, SoftPlanes
 from hscop.auto.smooth import WON_SIDE, log_uniform
 from hscop.auto.tree_kernels import node_edges, prune, pull, soft_labels, tally
@@ -13,6 +16,34 @@ from hscop.methods.interface import Point
 from hscop.modeling.form import StandardForm
 from hscop.problems.heap import below, totals
 from hscop.problems.tree import TreeModel, tree_form
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class TreeParameters:
+    """Each start draws its own values from the ranges. Widths are multiples of τ."""
+
+    steps: Range = 150, 500  # two thirds as many from a parent
+    stride: Range = 0.04, 0.2
+    fresh_width: Range = 0.08, 0.4
+    parent_width: Range = 0.015, 0.12
+    last_width: float = 0.01
+    won_side: Range = WON_SIDE, 0.6
+    floors_from: tuple[float, ...] = 0.0, 0.3, 0.6  # the progress at which they begin to count
+    balance: tuple[float, ...] = 0.0, 0.5, 1.0  # the power by which small classes are favoured
+    unweighted: float = 0.7  # the chance that every class counts the same, which is mostly best
+    hold: float = 0.25  # the chance that the leaves are held at random classes at first
+    held_until: Range = 0.3, 0.8
+    regrow: float = 0.6  # the chance that a parent gets a new subtree, and not just a new label
+    sample: int = 16  # the rows between which a new split is placed
+    split_noise: float = 0.3
+    pruning: Range = 0.2, 0.6  # the progress over which the splits are cut to `max_features`
+    label_sharpness: Range = 3, 90  # at the beginning and at the end
+    block: int = 256  # the rows that the kernel takes at a time
+
+
+PARAMETERS = TreeParameters()
 
 
 class TreeLandscape(PlaneLandscape):
@@ -54,19 +85,21 @@ class SoftTree(SoftPlanes):
     Both harden along the way, and the splits are pruned gradually to `max_features`.
     """
 
-    def __init__(self, land: TreeLandscape, rng: np.random.Generator, parent: Point | None) -> None:
-        super().__init__(land, rng)
-        self.land = land
-        self.model = model = land.model
+    def __init__(
+        self, landscape: TreeLandscape, rng: np.random.Generator, parent: Point | None
+    ) -> None:
+        super().__init__(landscape, rng)
+        self.landscape, p = landscape, PARAMETERS
+        self.model = model = landscape.model
         self.class_weights **= 2  # which classes get a leaf matters more here than for scores
-        self.class_weights *= (model.sizes.mean() / model.sizes) ** rng.choice([0.0, 0.5, 1.0])
-        if rng.random() < 0.7:  # but most starts do best when every class counts the same
+        self.class_weights *= (model.sizes.mean() / model.sizes) ** rng.choice(p.balance)
+        if rng.random() < p.unweighted:
             self.class_weights[:] = 1
-        self.stride, self.steps = log_uniform(rng, 0.04, 0.2), int(log_uniform(rng, 150, 500))
-        self.priced_from = float(rng.choice([0.0, 0.3, 0.6]))
-        self._won_side = rng.uniform(WON_SIDE, 0.6)
+        self.stride, self.steps = log_uniform(rng, *p.stride), int(log_uniform(rng, *p.steps))
+        self.priced_from = float(rng.choice(p.floors_from))
+        self._won_side = rng.uniform(*p.won_side)
         # Left to themselves the leaves take the large classes, so some starts hold others.
-        self._held_until = rng.uniform(0.3, 0.8) if rng.random() < 0.25 else 0.0
+        self._held_until = rng.uniform(*p.held_until) if rng.random() < p.hold else 0.0
         odds = np.log(model.sizes) * rng.random() + rng.gumbel(
             size=(model.splits + 1, model.n_classes)
         )
@@ -74,14 +107,14 @@ class SoftTree(SoftPlanes):
         odds[np.arange(1, len(odds), 2), self._held[::2]] = -np.inf  # siblings differ
         self._held = odds.argmax(axis=1)
         if parent is None:
-            wide = model.tau * log_uniform(rng, 0.08, 0.4)
+            wide = model.tau * log_uniform(rng, *p.fresh_width)
             self.x = np.zeros((model.splits, model.width))
             self._regrow(0, wide, rng)
         else:
-            wide, self.steps = model.tau * log_uniform(rng, 0.015, 0.12), self.steps * 2 // 3
+            wide, self.steps = model.tau * log_uniform(rng, *p.parent_width), self.steps * 2 // 3
             self.x = model.planes(parent.x).copy()
             labels = model.labels(parent.x)
-            if model.depth > 1 and rng.random() < 0.6:
+            if model.depth > 1 and rng.random() < p.regrow:
                 root = rng.integers(1, model.splits)
                 self._regrow(root, wide, rng)
                 changed = below(root, model.depth)[1]
@@ -89,8 +122,8 @@ class SoftTree(SoftPlanes):
                 changed = rng.integers(len(labels), size=1)
             labels[changed] = self._held[changed]
             self._held = labels
-        self.widths = wide, 0.01 * model.tau
-        self._work = np.empty((2, 2 * model.splits + 1, 256), np.float32)
+        self.widths = wide, p.last_width * model.tau
+        self._work = np.empty((2, 2 * model.splits + 1, p.block), np.float32)
         self._pull(wide, np.zeros(odds.shape, np.float32))
 
     def _regrow(self, root: int, width: float, rng: np.random.Generator) -> None:
@@ -102,10 +135,9 @@ class SoftTree(SoftPlanes):
                 parent = (child - 1) // 2
                 reaches &= (self.x[parent] @ model.columns >= 0) == (child == 2 * parent + 2)
                 child = parent
-            rows = model.X[
-                rng.choice(np.flatnonzero(reaches) if reaches.any() else model.terms, 16)
-            ]
-            plane = rows[0] - rows[1] + 0.3 * rng.standard_normal(model.width)
+            among = np.flatnonzero(reaches) if reaches.any() else model.terms
+            rows = model.X[rng.choice(among, PARAMETERS.sample)]
+            plane = rows[0] - rows[1] + PARAMETERS.split_noise * rng.standard_normal(model.width)
             plane[-1] = 0
             values = rows @ plane
             plane[-1] = -values.mean()
@@ -118,7 +150,7 @@ class SoftTree(SoftPlanes):
         pull(
             values,
             model.class_starts,
-            self.land.weights32,
+            self.landscape.weights32,
             *widths,
             worth,
             self._arrived,
@@ -128,37 +160,42 @@ class SoftTree(SoftPlanes):
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
         model, J = self.model, self.model.n_classes
-        if model.is_sparse and progress > 0.2:
-            spare = (model.width - 1 - model.max_features) * max(0.0, 1 - (progress - 0.2) / 0.4)
-            prune(self.x, model.max_features + int(spare))
+        if model.is_sparse and progress > PARAMETERS.pruning[0]:
+            spare = model.width - 1 - model.max_features
+            prune(
+                self.x,
+                model.max_features + int(np.interp(progress, PARAMETERS.pruning, (spare, 0))),
+            )
         payoff = model.payoff @ prices
         payoff.ravel()[:: J + 1] += self.worth(progress)
         held = self._held if progress < self._held_until else self._held[:0]
         worth, counts = np.zeros(self._arrived.shape, np.float32), np.zeros((J, J))
-        soft_labels(self._arrived, payoff, 3 * 30**progress, held, worth, counts, np.empty(J))
+        first, last = PARAMETERS.label_sharpness
+        sharpness = first * (last / first) ** progress
+        soft_labels(self._arrived, payoff, sharpness, held, worth, counts, np.empty(J))
         gradient = self.in_planes(self._pull(width, worth), progress)
-        return model.floor_rows(counts) / self.land.row_scale, gradient
+        return model.floor_rows(counts) / self.landscape.row_scale, gradient
 
     def finish(self) -> Point:
         model = self.model
         prune(self.x, model.max_features)
         planes = model.within_bounds(self.x * 1e9)  # each as large as τ allows, for the margin
-        point = self.land.evaluate(model.joined(planes, self._arrived.argmax(axis=1)))
-        return relabelled(self.land, point, np.full(len(point.rows), 3.0))
+        point = self.landscape.evaluate(model.joined(planes, self._arrived.argmax(axis=1)))
+        return relabelled(self.landscape, point, np.full(len(point.rows), CHOICE_PENALTY))
 
 
-def relabelled(land: TreeLandscape, point: Visited, prices: Floats) -> Visited:
+def relabelled(landscape: TreeLandscape, point: Visited, prices: Floats) -> Visited:
     """Change one label at a time, for as long as that raises the merit."""
-    model, (_, arrived, clear) = land.model, point.detail
+    model, (_, arrived, clear) = landscape.model, point.detail
     labels = model.relabel(model.labels(point.x), arrived, clear, prices[1:])
-    return land.labelled(point.x, labels, point.detail)
+    return landscape.labelled(point.x, labels, point.detail)
 
 
 def node_slice(
-    land: TreeLandscape, point: Visited, size: int, rng: np.random.Generator
+    landscape: TreeLandscape, point: Visited, size: int, rng: np.random.Generator
 ) -> Slice | None:
     """Move the plane of one split, on its features and on as many others as it has room for."""
-    model, (values, arrived, _) = land.model, point.detail
+    model, (values, arrived, _) = landscape.model, point.detail
     odds = np.sqrt(totals(arrived.sum(axis=1))[: model.splits]).cumsum()
     node = int(np.searchsorted(odds, rng.random() * odds[-1]))
     planes, labels = model.planes(point.x), model.labels(point.x)
@@ -166,10 +203,10 @@ def node_slice(
     if model.is_sparse:
         features = np.argsort(rng.random(len(features)) - (planes[node, :-1] != 0))
         features = np.sort(features[: model.max_features])
-    if len(features) > land.slice_features:
-        features = np.sort(rng.permutation(features)[: land.slice_features])
+    if len(features) > landscape.slice_features:
+        features = np.sort(rng.permutation(features)[: landscape.slice_features])
     edges = np.full((3, model.terms), np.inf), np.zeros((2, model.terms), np.int64)
-    node_edges(values, model.y, model.margin, labels, node, land.matters, *edges)
+    node_edges(values, model.y, model.margin, labels, node, landscape.matters, *edges)
 
     def moved(move: Floats) -> Floats:
         x = point.x.copy()
@@ -179,4 +216,4 @@ def node_slice(
         plane *= model.tau / max(np.abs(plane[:-1]).sum(), abs(plane[-1]), 1e-300)  # more margin
         return x
 
-    return land.plane_slice(planes[[node]], features, edges, size, moved)
+    return landscape.plane_slice(planes[[node]], features, edges, size, moved)

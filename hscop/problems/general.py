@@ -15,6 +15,7 @@ from hscop.modeling.bounds import lowest
 from hscop.modeling.form import TOLERANCE, Pieces, StandardForm
 from hscop.solvers import highs
 from hscop.solvers.mip import Limits, Solution
+from hscop.solvers.scaling import Scaling, without_faint_entries
 from hscop.solvers.tangents import solve_curved
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
@@ -84,9 +85,12 @@ class GeneralModel(Model):
         )
         if self.in_p(self.lift(middle)):
             return Start(middle, hopeless)
-        solution = self.over_p(np.zeros(len(form.lower)), (-np.inf, np.inf), Limits(deadline))
-        x = middle if solution.x is None else self.extract(solution.x[: len(form.lower)])
-        return Start(x, hopeless or solution.status == "infeasible")
+        scaling = Scaling.of(form)  # a solver would take a tiny coefficient for 0
+        scaled = GeneralModel(scaling.apply(form))
+        solution = scaled.over_p(np.zeros(len(form.lower)), (-np.inf, np.inf), Limits(deadline))
+        if solution.x is None:
+            return Start(middle, hopeless or solution.status == "infeasible")
+        return Start(self.extract(scaling.invert(solution.x[: len(form.lower)])), hopeless)
 
     def unconstrained(self) -> Model:
         return GeneralModel(self.form.restricted(~self.form.soft))
@@ -100,7 +104,7 @@ class GeneralModel(Model):
         box = np.maximum(box[0], closed.lower), np.minimum(box[1], closed.upper)
         nothing = np.zeros(closed.n_terms, bool)
         mip = partial_ip(closed, IndexSets(nothing, nothing, box)).mip
-        return solve_curved(highs.solve, replace(mip, cost=cost), limits)
+        return solve_curved(highs.solve, replace(without_faint_entries(mip), cost=cost), limits)
 
     def is_firm(self, x: Floats) -> bool:
         """Whether each inner piece is clear of 0, or is 0 both as computed and exactly."""

@@ -75,6 +75,8 @@ def solve(mip: Mip, limits: Limits, report: Report, report_bound: ReportBound = 
         # HiGHS's own final check can miss the tight tolerance. Callers verify every point anyway.
         looser = {**limits.options, "mip_feasibility_tolerance": 1e-7}
         return solve(mip, replace(limits, options=looser), report, report_bound)
+    if name == "kSolveError":  # its points have been reported, but it has proved nothing
+        return Solution("stalled")
     if name not in _STATUS:
         raise SolverError(f"HiGHS stopped with status {name}. Check the scale of the coefficients.")
     status = _STATUS[name]

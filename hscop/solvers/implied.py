@@ -13,6 +13,7 @@ from hscop.modeling.form import StandardForm
 from hscop.modeling.linear import Block
 from hscop.solvers.conic import solve_exactly
 from hscop.solvers.mip import Limits, Mip
+from hscop.solvers.scaling import Scaling
 
 _HUGE = 1e6  # a larger summand is taken as infinite, since taking it out of a sum would lose digits
 
@@ -20,7 +21,10 @@ _HUGE = 1e6  # a larger summand is taken as infinite, since taking it out of a s
 def bounded(form: StandardForm, blocks: list[Block]) -> StandardForm:
     """The form with finite bounds on every variable inside a step, which big-M needs."""
     inside = np.unique(form.basis.indices)
-    lower, upper = implied_bounds(form, inside)
+    lower, upper = form.lower, form.upper
+    if not np.isfinite(upper - lower)[inside].all():
+        scaling = Scaling.of(form)
+        lower, upper = map(scaling.invert, implied_bounds(scaling.apply(form), inside))
     starts = boundaries(np.array([block.size for block in blocks]))
     for side, bound in ("lower", lower), ("upper", upper):
         for index in inside[np.isinf(bound[inside])][:1]:
@@ -38,8 +42,6 @@ def implied_bounds(form: StandardForm, variables: Ints) -> tuple[Floats, Floats]
     One constraint at a time gives most of them. Each that is still missing takes an LP.
     """
     lower, upper = form.lower.copy(), form.upper.copy()
-    if np.isfinite(upper - lower)[variables].all():
-        return lower, upper
     from scipy.optimize import linprog
 
     in_p = ~form.soft & (np.diff(form.weights.indptr) == 0)
@@ -75,19 +77,25 @@ def _least_over_curves(form: StandardForm, A: sparse.csr_array, c: Floats, cost:
     return -most - 1e-7 * abs(most)
 
 
+def implied_by_rows(A: sparse.csr_array, c: Floats, box: Floats) -> Floats:
+    """The box (lower, upper), narrowed by aⱼxⱼ ≥ −c − Σₖ≠ⱼ max aₖxₖ in each row of A x + c ≥ 0."""
+    a, column, row, box = A.data, A.indices, owners(np.diff(A.indptr)), box.copy()
+    most = a * box[(a > 0).astype(int), column]
+    huge = np.abs(most) > _HUGE
+    most[huge] = 0
+    others = np.bincount(row, most)[row] - most
+    others[np.bincount(row, huge)[row] > huge] = np.inf
+    implied = -(c[row] + others) / a + 0.0
+    np.maximum.at(box[0], column[a > 0], implied[a > 0])
+    np.minimum.at(box[1], column[a < 0], implied[a < 0])
+    return box
+
+
 def _propagated(A: sparse.csr_array, c: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Fill in bounds from A x + c ≥ 0, by aⱼxⱼ ≥ −c − Σₖ≠ⱼ max aₖxₖ, until no more appear."""
-    a, column, row = A.data, A.indices, owners(np.diff(A.indptr))
-    given = np.array([lower, upper])
-    box, missing = given.copy(), np.inf
+    """Fill in the missing bounds from A x + c ≥ 0, until no more appear."""
+    box = given = np.array([lower, upper])
+    missing = np.inf
     while missing > (missing := np.isinf(box).sum()):
-        most = a * box[(a > 0).astype(int), column]
-        huge = np.abs(most) > _HUGE
-        most[huge] = 0
-        others = np.bincount(row, most)[row] - most
-        others[np.bincount(row, huge)[row] > huge] = np.inf
-        implied = -(c[row] + others) / a + 0.0
-        np.maximum.at(box[0], column[a > 0], implied[a > 0])
-        np.minimum.at(box[1], column[a < 0], implied[a < 0])
+        box = implied_by_rows(A, c, box)
     # The clip keeps an empty P empty: no bound moves past one that was given.
     return np.where(np.isinf(given), np.clip(box, lower, upper), given)

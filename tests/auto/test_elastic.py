@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from hscop import Problem, Settings, Variable, heaviside
 from hscop.auto.elastic import Elastic
-from hscop.auto.hinge import Charges, HingeLP, Hinges, cheapest
+from hscop.auto.hinge import HingeLP, Hinges, Penalties, cheapest
 from hscop.auto.rounding import rounding_for
 from hscop.methods.band import Band
 from hscop.problems.general import GeneralModel
@@ -47,7 +47,7 @@ def half_spaces(rng, terms):
 def test_pieces_that_were_left_out_are_added_when_they_matter():
     rng = np.random.default_rng(0)
     A, b, form = half_spaces(rng, 1000)
-    charges = Charges(np.ones(1000), np.zeros(1000), np.zeros(1000, bool), 0.0)
+    charges = Penalties(np.ones(1000), np.zeros(1000), np.zeros(1000, bool), 0.0)
     at = form.evaluate(np.zeros(4))
     x = cheapest(form, at, charges, (form.lower, form.upper), rng, None)
     best = least_charge(np.zeros(4), A, b, np.ones(1000), form.lower, form.upper)

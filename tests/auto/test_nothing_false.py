@@ -20,7 +20,8 @@ BRIEF = {"effort": 0.02, "max_rounds": 2, "epsilons": [1e-2, 1e-5]}
 def solved(seed):
     """The two methods that give bounds solve every problem, and the other four take turns."""
     case = RescaledProblem(seed)
-    problem, best = case.build(), case.best()
+    problem = case.build()
+    best = case.best(problem)
     for method in *PROVING, OTHERS[seed // 2 % len(OTHERS)]:
         yield case, best, method, problem.solve(method, settings=BRIEF)
 

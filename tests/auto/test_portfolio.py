@@ -1,6 +1,7 @@
 """`auto` on the kinds of problem that need each of its stages."""
 
 import itertools
+import time
 import tracemalloc
 
 import numpy as np
@@ -11,6 +12,7 @@ from hscop import Problem, ScoreClassifier, Variable, heaviside, minimum
 from hscop.auto import starts, swaps  # noqa: F401  (compiled before memory is traced)
 from hscop.auto.general_search import GeneralLandscape
 from hscop.problems.general import GeneralModel
+from hscop.solvers.mip import Solution
 
 QUICK = {"effort": 0.3}
 
@@ -81,7 +83,7 @@ def test_each_stage_opens_the_best_facilities(stage):
     problem, cost, fixed = facilities(12, 60)
     subsets = [list(s) for k in range(1, 13) for s in itertools.combinations(range(12), k)]
     best = min(cost[s].min(axis=0).sum() + fixed[s].sum() for s in subsets)
-    result = problem.solve(settings={"stages": [stage]})
+    result = problem.solve(settings=QUICK | {"stages": [stage]})
     assert result.objective == pytest.approx(best)
     assert stages_of(result) == {"start", stage}
 
@@ -101,10 +103,43 @@ def test_many_constraints_stay_sparse():
     assert not point.residual
 
 
-def test_the_time_limit_cuts_every_stage_short():
-    """Without a limit, this much effort would take hours."""
-    result = facilities(60, 600)[0].solve(time_limit=0.5, settings={"effort": 1e4})
-    assert result.status in ("time_limit", "optimal")
+@pytest.mark.parametrize("stage", ["starts", "line-search", "swaps", "exchange", "sub-mip", "pip"])
+def test_the_time_limit_cuts_every_stage_short(stage, monkeypatch):
+    """On a clock that every reading advances by 0.01 s. Without a limit this would take hours."""
+    readings = itertools.count(time.time(), 0.01)
+    monkeypatch.setattr(time, "time", lambda: next(readings))
+    rng, x, k = (
+        np.random.default_rng(0),
+        Variable(3, lower=-1, upper=1),
+        Variable(3, lower=0, upper=4, integer=True),
+    )
+    steps = heaviside(rng.normal(size=(200, 3)) @ x + rng.normal(size=(200, 3)) @ k - 1)
+    problem = Problem(maximize=rng.normal(size=200) @ steps + x.sum())
+
+    def idle(program):
+        return Solution("time_limit")
+
+    result = problem.solve("auto", idle, 3, settings={"effort": 1e4, "stages": [stage]})
+    assert result.status == "time_limit" or stage == "pip"  # which stalls at once
+    assert result.seconds < 3.3
+
+
+def test_a_sparse_fit_is_no_worse_than_forward_selection():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 1)) + rng.standard_normal((60, 300))
+    y, chosen = X @ rng.dirichlet(np.ones(300)), []
+    for _ in range(5):
+        rest = [j for j in range(300) if j not in chosen]
+        chosen.append(min(rest, key=lambda j: np.linalg.lstsq(X[:, [*chosen, j]], y)[1][0]))
+    greedy = np.abs(X[:, chosen] @ np.linalg.lstsq(X[:, chosen], y)[0] - y).sum()
+    b = Variable(300, lower=-2, upper=2)
+    problem = Problem(minimize=abs(X @ b - y).sum(), subject_to=[heaviside(b != 0).sum() <= 5])
+    assert problem.solve(settings={"effort": 0.1, "stages": ["exchange"]}).objective < greedy
+
+
+def test_the_name_of_a_former_stage_still_runs_something():
+    result = facilities(12, 60)[0].solve(settings={"stages": ["elastic"], "effort": 0.1})
+    assert stages_of(result) == {"start", "exchange"}
 
 
 def value_at_risk(total, days=100):
@@ -173,7 +208,7 @@ def test_each_stage_against_enumeration(seed, monkeypatch):
     monkeypatch.setattr("hscop.solve.is_small", lambda model: False)
     case = RandomProblem(seed)
     problem, supremum = case.build(), case.supremum()
-    for stage in "swaps", "exchange", "elastic", "sub-mip", "mip":
+    for stage in "swaps", "exchange", "sub-mip", "mip":
         result = problem.solve(settings={"stages": [stage], "effort": 0.1})
         assert result.feasible == case.at(result.x, tolerance=1e-9)[1], stage
         assert supremum is None or result.bound >= supremum - 1e-6, stage

@@ -80,3 +80,16 @@ def test_over_a_budget_the_lowest_value_is_that_of_the_lp(low):
     within = {"constraints": (budget, *limits), "bounds": (lower, lower + 3)}
     exact = [optimize.milp(row, **within).fun for row in rows]
     np.testing.assert_allclose(region.lowest(sparse.csr_array(rows)), exact, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_comparing_scenarios_shrinks_big_m_and_keeps_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    returns, odds = rng.standard_t(4, (25, 1)) + rng.standard_t(4, (25, 3)), rng.integers(1, 3, 25)
+    w, loss = Variable(3, lower=0, upper=1), Variable(lower=-20, upper=20)
+    rules = [w.sum() == 1, odds @ heaviside(returns @ w + loss) >= odds.sum() - 4]
+    form = Problem(minimize=loss, subject_to=rules)._form
+    closed, c = approximate(form, 1e-5), presolve(form, 1e-5).conditions
+    plain = optimum(partial_ip(closed, IndexSets.all_free(closed.n_terms)).mip)
+    assert presolved_optimum(form, 1e-5)[0] == pytest.approx(plain, abs=1e-6)
+    assert np.median(c.big_m * c.size) < 2  # from the bounds alone it is about 20

@@ -139,7 +139,8 @@ def fitted(study, dataset, depth=None, **settings):
 
 
 def test_the_pip_stage_improves_on_the_search():
-    history = fitted("tree", "blsc", 2, effort=0.01, stages=["line-search", "pip"]).history_
+    settings = {"effort": 0.01, "stages": ["line-search", "pip"]}
+    history = fitted("tree", "ctmc", 2, **settings).history_
     best = history.query("residual == 0").groupby("stage")["objective"].max()
     assert best["pip"] > best["line-search"]
 
