@@ -189,7 +189,8 @@ class Instance:
 
     def _rows(self, data: Dataset) -> Rows:
         rows = self._all_rows(data)
-        if self.max_rows is None or self.max_rows >= len(rows.train):
+        # A stratified sample must leave out a row of each class, or else all rows are taken.
+        if self.max_rows is None or self.max_rows > len(rows.train) - len(data.class_names):
             return rows
         sample, _ = train_test_split(
             rows.train, train_size=self.max_rows, stratify=data.y[rows.train], random_state=_SEED
