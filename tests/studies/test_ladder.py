@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from hscop import Settings
+from hscop_book import load_ladder
 from hscop_book.studies import judging, ladder
 from hscop_book.studies.intervals import Interval, by_table
 from hscop_book.studies.results import load_records, verify
@@ -59,7 +60,7 @@ def test_every_size_keeps_its_record_and_its_incumbents(tmp_path, monkeypatch):
         assert (np.diff(seconds) >= 0).all()
         assert objective[[0, -1]] == pytest.approx([row.start_objective, row.margin_accuracy], 1e-5)
         assert (residual[-1] == 0, accuracy[-1]) == (row.feasible, pytest.approx(row.test_accuracy))
-    assert len(judging.duels(judging.ladder_runs(tmp_path), "idsa-pip")) == 2
+    assert len(judging.duels(load_ladder(tmp_path), "idsa-pip")) == 2
 
 
 def test_a_duel_is_against_the_better_rival_and_feasibility_comes_first():

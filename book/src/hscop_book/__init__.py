@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hscop_book.report.display import Table as Table
     from hscop_book.report.frontiers import dominance as dominance
     from hscop_book.report.live import load_instance as load_instance
+    from hscop_book.report.loading import load_ladder as load_ladder
     from hscop_book.report.loading import load_runs as load_runs
     from hscop_book.report.pareto_figures import pareto_curves as pareto_curves
     from hscop_book.studies import judging as judging
@@ -48,6 +49,7 @@ _HOMES = {
     "inputs": "report.inputs",
     "judging": "studies.judging",
     "load_instance": "report.live.load_instance",
+    "load_ladder": "report.loading.load_ladder",
     "load_runs": "report.loading.load_runs",
     "pareto_curves": "report.pareto_figures.pareto_curves",
     "published": "studies.published",

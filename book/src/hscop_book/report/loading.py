@@ -11,6 +11,7 @@ import pandas as pd
 from hscop._checks import one_of
 from hscop_book.paths import DATA
 from hscop_book.report import style
+from hscop_book.studies.judging import objective_at
 from hscop_book.studies.results import load_records, load_results
 from hscop_book.studies.runs import is_current
 from hscop_book.studies.table import CELL
@@ -46,7 +47,7 @@ def latest(study: str | None, folder: Folder = "") -> pd.DataFrame:
     records = load_records(path)
     facts = pd.DataFrame([_facts(records.get(key)) for key in runs["id"]], runs.index)
     runs = runs.join(facts).sort_values(["current", "finished"], kind="stable")
-    return runs.drop_duplicates([*CELL, "max_rows", *SETUP], keep="last").sort_index()
+    return runs.drop_duplicates([*CELL, "max_rows", "block", "file", *SETUP], keep="last").sort_index()
 
 
 def load_runs(
@@ -65,19 +66,41 @@ def load_runs(
         current settings before older ones, `paper` and `laptop` before other profiles, and then
         the lowest seed.
     """
-    only = {} if only is None else only
+    runs = _matching(latest(study, folder), only)
+    setup = ["study", "current", *SETUP]
+    ranked = runs.assign(old=~runs["current"], rank=runs["profile"].map(_PREFERRED))
+    first = ranked.sort_values(["old", "rank", *SETUP]).drop_duplicates("study")
+    return runs.merge(first[setup], on=setup).assign(source="yours" if folder else "recorded")
+
+
+def load_ladder(folder: Folder = "", only: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """The runs of a ladder, by default the recorded one, as the functions of `judging` take them.
+
+    `only` is as for `load_runs`. Each block comes from one solver and seed. The column `halfway`
+    has a run's objective at half of its time limit.
+    """
+    path = folder or RECORDED / "ladder"
+    runs, records = _matching(latest(None, path), only).dropna(subset="block"), load_records(path)
+    setup = ["block", "solver", "seed"]
+    runs = runs.merge(runs.sort_values(setup).drop_duplicates("block")[setup], on=setup)
+    halfway = [
+        objective_at(records[key]["incumbents"], seconds / 2)
+        for key, seconds in zip(runs["id"], runs["time_limit"], strict=True)
+    ]
+    # 0 stands for no depth and for all the rows, so that runs can be matched on these columns.
+    return runs.assign(halfway=halfway).fillna({"depth": 0, "max_rows": 0})
+
+
+def _matching(held: pd.DataFrame, only: Mapping[str, Any] | None) -> pd.DataFrame:
+    runs, only = held, {} if only is None else only
     if not isinstance(only, Mapping):
         raise ValueError(f"only must be a dict such as {{'seed': 0}}; got {only!r}.")
-    held = runs = latest(study, folder)
     for name, value in only.items():
         runs = runs[runs[one_of("A key of only", name, SETUP)] == value]
     if runs.empty:
         setups = "; ".join(map(str, held[SETUP].drop_duplicates().to_dict("records")))
         raise ValueError(f"only={dict(only)} matches no run. The folder has {setups}.")
-    setup = ["study", "current", *SETUP]
-    ranked = runs.assign(old=~runs["current"], rank=runs["profile"].map(_PREFERRED))
-    first = ranked.sort_values(["old", "rank", *SETUP]).drop_duplicates("study")
-    return runs.merge(first[setup], on=setup).assign(source="yours" if folder else "recorded")
+    return runs
 
 
 def provenance(runs: pd.DataFrame) -> str:

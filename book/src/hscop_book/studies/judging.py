@@ -2,32 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hscop_book.studies.intervals import Interval, by_table
-from hscop_book.studies.results import load_records, load_results
 
 INSTANCE = ["study", "dataset", "depth", "fold", "max_rows"]
 FULL_MIPS = "full-mip", "full-mip-tuned"
 LARGE = 400
 """The verdicts rest on the sizes from this one up, which are nearest to the paper's."""
-
-
-def ladder_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The ladder's rows of `results.csv` with the lowest seed, and each run's objective halfway."""
-    runs, records = load_results(folder), load_records(folder)
-    runs = runs[runs["block"].notna() & (runs["status"] != "failed")]
-    runs = runs[runs["seed"] == runs["seed"].min()]
-    halfway = [
-        objective_at(records[key]["incumbents"], seconds / 2)
-        for key, seconds in zip(runs["id"], runs["time_limit"], strict=True)
-    ]
-    # 0 stands for no depth and for all the rows, so that runs can be matched on these columns.
-    return runs.assign(halfway=halfway).fillna({"depth": 0, "max_rows": 0})
 
 
 def objective_at(incumbents: list[list[float]], seconds: float) -> float:

@@ -25,7 +25,9 @@ def run_rung(
     """
     study_of = {name: study for study, names in ladder.TABLES.items() for name in names}
     study = study_of[one_of("dataset", dataset, study_of)]
-    folds = [one_of("A fold of the ladder", fold, ladder.BLOCKS["sizes"].folds) for fold in folds]
+    known = ladder.BLOCKS["sizes"].folds
+    if not isinstance(folds, list | tuple) or not folds or not set(folds) <= set(known):
+        raise ValueError(f"folds must be a list of some of {known}; got {folds!r}.")
     rows, seconds = whole("rows", rows), number("seconds", seconds, above=True)
     runs = dict.fromkeys(
         replace(run, instance=replace(run.instance, max_rows=rows), time_limit=seconds)
