@@ -25,7 +25,8 @@ LINES = {
         "With ρ = 0.55, the first iterate is 0.91 and the last is 1.00",
         "The limit is sign-invariant: False",
         "tend to 0.75\nsign-invariant: True\nlocal maximiser: False",
-        "δ = 0.25, the last iterate is [0. 1.].\nWith δ = 0, the last iterate is [-0.125  0.   ]",
+        "δ = 0.25, the last iterate is [0. 1.].\nWith δ = 0, the last iterate is [-0.01  0.  ]",
+        "The corner is a local maximiser: False",
         "ρ = 0.45 ends at 3.0, and ρ = 0.55 at 1.0",
     ],
     "progressive-ip": [

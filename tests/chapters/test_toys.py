@@ -27,9 +27,10 @@ def test_a_check_that_met_too_few_cases_fails():
         enough({"plain": 5, "tied": 0}, 0)
 
 
+@pytest.mark.parametrize("curved", [True, False])
 @pytest.mark.parametrize("tied_penalty", [True, False])
-def test_a_peak_has_its_planted_term_and_a_feasible_start(tied_penalty):
-    for toy in toys(4, 0, family=Peak, tied_penalty=tied_penalty):
+def test_a_peak_has_its_planted_term_and_a_feasible_start(tied_penalty, curved):
+    for toy in toys(4, 0, family=Peak, tied_penalty=tied_penalty, curved=curved):
         planted, top = toy.terms[-1], toy.top[None]
         assert (planted.on_moved_edge if tied_penalty else planted.has_kink)(top).all()
         assert toy.problem.evaluate(toy.start).feasible

@@ -14,11 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from hscop import Problem, Variable, heaviside, maximum, minimum, sum_squares
 from hscop._arrays import Floats, Mask
 from hscop._checks import whole
-from hscop.modeling.expression import Expression, Variable
-from hscop.modeling.functions import heaviside, maximum, minimum
-from hscop.problem import Problem
+from hscop.modeling.expression import Expression
 
 SIDE = 2
 
@@ -180,16 +179,26 @@ class Peak(Toy):
 
     Algorithms seldom end at such a point by chance. With `tied_penalty`, the term is a penalty
     that touches 0 at the top and is off some way from it. Otherwise it is a reward with two
-    active pieces there, and the top lies off the grid of halves, clear of most other edges.
+    active pieces there, and the top lies off the grid of halves, clear of most other edges. The
+    peak is a cone, or with `curved` a paraboloid, so that c is quadratic.
     """
 
     SLOPE = 2
 
     def __init__(
-        self, rng: np.random.Generator, n: int, *, tied_penalty: bool, terms: int = 5
+        self,
+        rng: np.random.Generator,
+        n: int,
+        *,
+        tied_penalty: bool,
+        terms: int = 5,
+        curved: bool = False,
     ) -> None:
+        self.power = 2 if curved else 1
         self.top = rng.integers(-2, 3, n) / 2 + (0 if tied_penalty else np.array([1, 3])[:n] / 8)
         super().__init__(rng, n, terms=terms)
+        if curved:
+            self.linear[0] = 0  # any slope would move a smooth peak
         slopes, zero, one = self._piece()[:-1], np.zeros(n + 1), np.eye(n + 1)[-1]
         s = np.r_[slopes, -slopes @ self.top]  # an affine function that is 0 at the top
         if tied_penalty:  # |s| + min(0, 1 − 2s), which is negative where s > 1
@@ -201,12 +210,13 @@ class Peak(Toy):
 
     def rows(self, points: Floats, epsilon: float | None = None) -> Floats:
         rows = super().rows(points, epsilon)
-        rows[0] -= self.SLOPE * abs(points - self.top).sum(axis=1)
+        rows[0] -= self.SLOPE * (abs(points - self.top) ** self.power).sum(axis=1)
         return rows
 
     def _without_steps(self, x: Expression) -> list[Expression]:
         c, constraint = super()._without_steps(x)
-        return [c - self.SLOPE * abs(x - self.top).sum(), constraint]
+        distance = sum_squares(x - self.top) if self.power == 2 else abs(x - self.top).sum()
+        return [c - self.SLOPE * distance, constraint]
 
 
 def toys(
