@@ -259,6 +259,7 @@ class Problem:
             least = np.minimum.reduceat(slacks[place.index], boundaries(place.counts)[:-1])
             return least.reshape(place.shape)[()]
 
+        about["bound"] += 0.0
         bound, trivial = self._sign * about["bound"], model.trivial_bound
         is_proof = about["status"] in ("optimal", "infeasible", "unbounded")
         return Result(

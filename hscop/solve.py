@@ -69,8 +69,6 @@ def solve(
     import pandas as pd
 
     one_of("method", method, METHODS)
-    if method == "auto" and isinstance(model, GeneralModel) and model.form.curves:
-        method = "full-mip"
     check_solver(solver)
     limit = None if time_limit is None else number("time_limit", time_limit, above=True)
     settings = resolve(settings, lambda: model.paper_settings(method), method=method, seconds=limit)

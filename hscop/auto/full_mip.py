@@ -82,7 +82,7 @@ class LpBound(Stage):
         self.programs = programs
 
     def improve(self, run: Run, budget: Budget) -> bool:
-        if min(run.bound, run.model.ceiling) < np.inf:
+        if min(run.bound, run.model.ceiling) < np.inf and not run.model.form.curves:
             return False
         whole = self.programs.relaxed
         bare = replace(whole, conditions=whole.conditions.only(np.zeros(0, np.int64)))

@@ -18,6 +18,7 @@ from hscop.problems.general import GeneralModel
 
 _SLICE_VARIABLES = 40
 _SLICE_CELLS = 1_000_000  # about the most numbers in one of its dense arrays
+_NEWTON_STEPS = 6
 _PROJECTIONS = 3000  # onto single constraints, in bringing a point into P
 
 _WIDE, _NARROW, _LAST_WIDTH = (0.1, 1.5), (0.02, 0.2), 0.004  # of a step, relative to its spread
@@ -83,14 +84,47 @@ class GeneralLandscape(Landscape):
         """The part of the rows outside the steps and its Jacobian, with hypographs put in."""
         form, linear = self.form, self.direct
         values = linear @ x
-        defining = np.flatnonzero(form.defines >= 0)
-        if not len(defining):
+        if curves := form.curves:  # a maximum may lie inside a curve, and a curve inside a maximum
+            t, slopes = self._maxima(values, linear)
+            lifted, through = np.concatenate([x, t]), self.linear[:, curves.variable]
+            gradients = curves.gradients(lifted)
+            gradients = gradients[:, : self.n] + (gradients[:, self.n :] @ slopes if len(t) else 0)
+            gradients = sparse.csr_array(gradients) if sparse.issparse(linear) else gradients
+            values, linear = values - through @ curves.values(lifted), linear - through @ gradients
+        t, slopes = self._maxima(values, linear)
+        if not len(t):
             return values, linear
+        through = self.linear[:, self.n : self.n + len(t)]
+        return values + through @ t, linear + through @ slopes
+
+    def _maxima(self, values: Floats, linear: Any) -> tuple[Floats, Any]:
+        """The value and the gradient of each hypograph variable that rows define."""
+        form, defining = self.form, np.flatnonzero(self.form.defines >= 0)
+        if not len(defining):
+            return values[:0], None
         caps = values[defining] + form.constant[defining]
         order = np.lexsort((caps, form.defines[defining]))
         tight = order[np.unique(form.defines[defining][order], return_index=True)[1]]
-        through = self.linear[:, self.n :]
-        return values + through @ caps[tight], linear + through @ linear[defining[tight]]
+        return caps[tight], linear[defining[tight]]
+
+    def into_p(self, x: Floats, sweeps: int) -> Floats:
+        """Project onto each violated row of P in turn."""
+        x, left = x.copy(), _PROJECTIONS
+        for _ in range(sweeps * self.hard.any()):
+            values, jacobian = self.linearised(x)
+            values = values + self.form.constant
+            violated = np.flatnonzero(self.hard & (values < -1e-12))[:left]
+            if not len(violated):
+                break
+            origin, left = x.copy(), left - len(violated)
+            for row in violated:
+                at, normal = _row(jacobian, row)
+                lower, upper = self.lower[at], self.upper[at]
+                blocked = np.where(normal > 0, x[at] >= upper, x[at] <= lower)
+                move = np.where(blocked, 0.0, normal * self.span[at] ** 2)
+                shortfall = max(-values[row] - normal @ (x[at] - origin[at]), 0.0)
+                x[at] = np.clip(x[at] + move * shortfall / (normal @ move or 1.0), lower, upper)
+        return x
 
 
 def _compact(matrix: sparse.sparray) -> Any:
@@ -157,7 +191,7 @@ class Softened(Surrogate):
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
         landscape, form = self.landscape, self.model.form
-        self.x[0] = self._into_p(self.x[0] * landscape.span, 1) / landscape.span
+        self.x[0] = landscape.into_p(self.x[0] * landscape.span, 1) / landscape.span
         x = self.x[0] * landscape.span
         inner, k, l = landscape.active(x)  # noqa: E741
         values, jacobian = landscape.linearised(x)
@@ -176,28 +210,9 @@ class Softened(Surrogate):
         gradient = (along @ landscape.basis + prices @ jacobian) * landscape.span
         return np.where(form.soft, rows / landscape.sizes, 1.0), gradient[None]
 
-    def _into_p(self, x: Floats, sweeps: int) -> Floats:
-        """Project onto each violated row of P in turn."""
-        landscape, x, left = self.landscape, x.copy(), _PROJECTIONS
-        for _ in range(sweeps * landscape.hard.any()):
-            values, jacobian = landscape.linearised(x)
-            values = values + self.model.form.constant
-            violated = np.flatnonzero(landscape.hard & (values < -1e-12))[:left]
-            if not len(violated):
-                break
-            origin, left = x.copy(), left - len(violated)
-            for row in violated:
-                at, normal = _row(jacobian, row)
-                lower, upper = landscape.lower[at], landscape.upper[at]
-                blocked = np.where(normal > 0, x[at] >= upper, x[at] <= lower)
-                move = np.where(blocked, 0.0, normal * landscape.span[at] ** 2)
-                shortfall = max(-values[row] - normal @ (x[at] - origin[at]), 0.0)
-                x[at] = np.clip(x[at] + move * shortfall / (normal @ move or 1.0), lower, upper)
-        return x
-
     def finish(self) -> Point:
         model, landscape = self.model, self.landscape
-        x = self._into_p(self.x[0] * landscape.span, 100)
+        x = landscape.into_p(self.x[0] * landscape.span, 100)
         for share in 1.0, 0.999, 0.99, 0.9, 0.7, 0.4, 0.0:  # retreat towards a point of P
             point = model.evaluate(model.extract(model.lift(share * x + (1 - share) * self.anchor)))
             if point.rows[landscape.hard].min(initial=0) > -1e-10:
@@ -228,6 +243,8 @@ def near_terms(landscape: GeneralLandscape, point: Point, size: int, columns: In
     def moved(move: Floats) -> Floats:
         new = model.lift(x)
         new[columns] += move
+        if form.curves and not form.integer[columns].any():  # a move along a tangent leaves P
+            new = model.lift(landscape.into_p(new[: landscape.n], _NEWTON_STEPS))
         return model.extract(new)
 
     return Slice(

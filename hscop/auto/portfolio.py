@@ -38,6 +38,7 @@ _SUCCESSORS = {"elastic": "exchange"}  # `Settings.stages` accepts the first nam
 _PIP_SECONDS = 0.4  # a shorter turn would not finish one round on a classifier
 _PARALLEL_TURN = 0.6  # other processes take a while to start
 _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
+_TANGENT_ROUNDS = 10  # an IP with curves takes about as long as this many without
 _CROWDED = 4  # terms for each variable
 _LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
 
@@ -100,8 +101,10 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
     linear = max(float(form.linear[[0]].nnz > 0), float(on_bounds))
     charged = float(on_bounds) * (form.weights[[0]].nnz > 0)  # near 1 for fixed charges
     # Near 1 where branch and bound works well. Big-M is weak where steps crowd.
-    size = full_size(approximate(form, 0.0))
-    tractable = 1 / (1 + size / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP)
+    size, curved = full_size(approximate(form, 0.0)), form.curves.entries if form.curves else 0
+    tractable = 1 / (
+        1 + (size + _TANGENT_ROUNDS * curved) / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP
+    )
 
     elite: list[Point] = []
     starts = Starts(landscape, elite)
@@ -132,7 +135,8 @@ def is_small(model: Model) -> bool:
     if not isinstance(model, GeneralModel):
         return False
     form = model.form
-    return form.n_terms <= SMALL_TERMS and form.basis.nnz + form.linear.nnz <= SMALL_ENTRIES
+    entries = form.basis.nnz + form.linear.nnz + (form.curves.entries if form.curves else 0)
+    return form.n_terms <= SMALL_TERMS and entries <= SMALL_ENTRIES
 
 
 def landscape_of(model: Model) -> Landscape:

@@ -49,7 +49,8 @@ class Presolved:
     def entries(self) -> int:
         """About how many nonzeros the IP has."""
         parts = self.region.matrix, self.linear, self.weights, self.conditions.matrix
-        return sum(part.nnz for part in parts) + len(self.conditions.offset)
+        curved = self.form.curves.entries if self.form.curves else 0
+        return sum(part.nnz for part in parts) + len(self.conditions.offset) + curved
 
     @cached_property
     def starts(self) -> Ints:
@@ -115,4 +116,5 @@ class Presolved:
             lower=np.r_[region.lower, np.zeros(count)],
             upper=np.r_[region.upper, np.ones(count)],
             integer=np.r_[region.integer, np.ones(count, bool)],
+            curves=self.form.curves,
         )

@@ -11,6 +11,7 @@ import numpy as np
 from hscop._arrays import Floats, Mask
 from hscop.auto.cell import CellLP
 from hscop.auto.chains import with_stocks
+from hscop.auto.convex_cell import ConvexCell
 from hscop.auto.mending import offer_near
 from hscop.auto.presolve import presolve
 from hscop.auto.presolved import Presolved
@@ -42,7 +43,7 @@ class Programs:
 
     @cached_property
     def lp(self) -> CellLP:
-        return CellLP(self.problem)
+        return (ConvexCell if self._form.curves else CellLP)(self.problem)
 
     def _tick(self) -> None:
         if not Limits(self.deadline).seconds:

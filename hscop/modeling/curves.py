@@ -12,6 +12,7 @@ from scipy import sparse
 from hscop._arrays import Floats, Ints, Mask, boundaries, owners, ranges
 
 _SHORTEST = 1e-3  # the move of a variable below which a curve is not resolved
+_SMALL = 10_000  # a matrix with fewer cells is quicker dense
 _TALL = 16  # a group with fewer residuals is not worth compressing
 
 
@@ -30,6 +31,16 @@ class Curves:
     is_norm: Mask
     variable: Ints
 
+    @property
+    def width(self) -> int:
+        return self.matrix.shape[1]
+
+    @property
+    def entries(self) -> int:
+        """About how many nonzeros they add to a MIP, once compressed and with their tangents."""
+        rows = int(np.minimum(self.counts, self.width + 1).sum())
+        return min(self.matrix.nnz, rows * self.width) + 30 * rows
+
     @cached_property
     def group(self) -> Ints:
         return owners(self.counts)
@@ -37,11 +48,15 @@ class Curves:
     @cached_property
     def columns(self) -> Any:
         """`matrix` as it is quickest to multiply and to take columns of: dense if nearly full."""
-        is_full = 4 * self.matrix.nnz > np.prod(self.matrix.shape)
+        is_full = np.prod(self.matrix.shape) < max(4 * self.matrix.nnz, _SMALL)
         return self.matrix.toarray(order="F") if is_full else self.matrix.tocsc()
 
+    @cached_property
+    def squares(self) -> Any:
+        return self.columns**2
+
     def residuals(self, x: Floats) -> Floats:
-        return self.columns @ x[: self.matrix.shape[1]] + self.offset
+        return self.columns @ x[: self.width] + self.offset
 
     def lengths(self, residuals: Floats) -> Floats:
         """The Euclidean norm of each group."""
@@ -75,15 +90,34 @@ class Curves:
         lengths = self.lengths(residuals)
         return np.where(self.is_norm, 1 / np.where(lengths > 0, lengths, np.inf), 2.0)
 
+    def gradients(self, x: Floats) -> Any:
+        """A row for each curve, which is dense if `columns` is."""
+        residuals = self.residuals(x)
+        slopes = residuals * self.factors(residuals)[self.group]
+        if len(self.counts) == 1:
+            return (slopes @ self.columns)[None]
+        by_group = sparse.csr_array((slopes, np.arange(len(slopes)), boundaries(self.counts)))
+        return by_group @ self.columns
+
     def tangents(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
         """The constraints with each f_g replaced by its tangent at x, as rows `A @ x + c ≥ 0`."""
-        residuals, shape = self.residuals(x), (len(self.counts), len(x))
-        slopes = residuals * self.factors(residuals)[self.group]
-        by_group = sparse.csr_array((slopes, np.arange(len(slopes)), boundaries(self.counts)))
-        gradients = by_group @ self.matrix
+        gradients, shape = sparse.csr_array(self.gradients(x)), (len(self.counts), len(x))
         gradients.resize(shape)
         own = sparse.csr_array((np.ones(shape[0]), self.variable, np.arange(shape[0] + 1)), shape)
         return -gradients - own, gradients @ x - self.values(x)
+
+    def in_units(self, units: Floats) -> Curves:
+        """The same constraints on y = x / units."""
+        by = (units[self.variable] ** np.where(self.is_norm, -1, -0.5))[self.group]
+        matrix = sparse.diags_array(by) @ self.matrix @ sparse.diags_array(units[: self.width])
+        return replace(self, matrix=matrix.tocsr(), offset=by * self.offset)
+
+    def within(self, lower: Floats, upper: Floats) -> Curves:
+        """The same functions in a box, without the columns that it fixes."""
+        free = (lower < upper)[: self.width]
+        offset = self.residuals(np.where(lower < upper, 0.0, lower))
+        matrix = self.matrix @ sparse.diags_array(free.astype(float))
+        return replace(self, matrix=matrix, offset=offset).compressed()
 
     def only(self, groups: Ints) -> Curves:
         rows = ranges(boundaries(self.counts)[groups], self.counts[groups])
@@ -100,7 +134,7 @@ class Curves:
 
     def around(self, x: Floats, columns: Ints) -> Curves:
         """The curves as functions of the moves from x in some columns, which are in order."""
-        matrix = sparse.csr_array(self.columns[:, columns[columns < self.matrix.shape[1]]])
+        matrix = sparse.csr_array(self.columns[:, columns[columns < self.width]])
         matrix.resize((matrix.shape[0], len(columns)))
         return replace(self, matrix=matrix, offset=self.residuals(x)).compressed()
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask
 from hscop.modeling.curves import Curves
-from hscop.solvers.mip import Limits, Mip, Solution, Status
+from hscop.solvers.mip import FEASIBILITY, Limits, Mip, Solution, Status
 
 ACCURACY = 1e-10
 """Clarabel's tolerance on the gap and on the constraints, relative to their sizes."""
@@ -33,11 +33,14 @@ class Optimum(Solution):
     duals: Floats | None = None
 
 
-def solve_convex(mip: Mip, limits: Limits, accuracy: float = ACCURACY) -> Optimum:
+def solve_convex(
+    mip: Mip, limits: Limits, accuracy: float = ACCURACY, penalty: float = 0.0
+) -> Optimum:
     """Solve `mip` as if no variable had to be whole. Its start, feasible or not, sets the scale.
 
     The unknowns are the moves d from the start, of only those variables that can move. Squares
-    that appear in the objective alone make a QP. Each other curve is a second-order cone.
+    that appear in the objective alone make a QP. Each other curve is a second-order cone. With a
+    `penalty`, the rows may fall short at that price for a unit.
     """
     curves = mip.curves
     assert curves is not None
@@ -45,28 +48,37 @@ def solve_convex(mip: Mip, limits: Limits, accuracy: float = ACCURACY) -> Optimu
     price, free = mip.cost[curves.variable], mip.lower < mip.upper
     free[curves.variable] = is_cone = mip.constrained | (curves.is_norm & (price > 0))
     columns, size = np.flatnonzero(free), mip.magnitude(x)
-    rows = _Rows(mip, x, columns)
-    if rows.is_hopeless:
+    rows = _Rows(mip, x, columns, penalty)
+    if rows.is_hopeless and not penalty:
         return Optimum("infeasible")
     if not len(columns):
-        return Optimum("optimal", x, mip.value(x), np.zeros(len(mip.row_lower)))
+        return Optimum("optimal", x, mip.value(x), rows.duals(np.zeros(0)))
     local, place = curves.around(x, columns), np.cumsum(free) - 1
 
     # The change e of each residual of the QP is an unknown too, so that its Hessian is diagonal.
     in_qp = np.flatnonzero((~is_cone & (price > 0))[local.group])
     weight, n, m = 2 * price[local.group[in_qp]] / size, len(columns), len(in_qp)
     cones, heights, sizes = _cones(local, is_cone, curves.scales(x), -x, place)
-    left = sparse.vstack([local.matrix[in_qp], rows.matrix, cones], format="csc")
-    right = sparse.csc_array((np.ones(m), np.arange(m), np.arange(m + 1)), (left.shape[0], m))
-    hessian = sparse.csc_array((weight, n + np.arange(m), np.r_[[0] * n, : m + 1]), (n + m,) * 2)
+    left = sparse.vstack([local.matrix[in_qp], rows.matrix, cones], format="csr").tocoo()
+    # Each shortfall s ≥ 0 adds to a row, or takes from an equality, and has a last row of its own.
+    short, sign, height = m + rows.elastic, rows.elastic_sign, left.shape[0]
+    e, s = np.arange(m), np.arange(len(short))
+    entries = (
+        np.concatenate([-left.data, np.ones(m), -sign, -np.ones(len(s))]),
+        (
+            np.concatenate([left.row, e, short, height + s]),
+            np.concatenate([left.col, n + e, n + m + s, n + m + s]),
+        ),
+    )
+    width = n + m + len(s)
     kinds = [clarabel.ZeroConeT(m + rows.equalities)]
     kinds += [clarabel.NonnegativeConeT(len(rows.slack) - rows.equalities)]
     found = clarabel.DefaultSolver(
-        hessian,
-        np.r_[-mip.cost[columns] / size, weight * local.offset[in_qp]],
-        sparse.hstack([-left, right], format="csc"),
-        np.r_[np.zeros(m), rows.slack, heights],
-        [*kinds, *map(clarabel.SecondOrderConeT, sizes)],
+        sparse.csc_array((weight, n + e, (np.arange(width + 1) - n).clip(0, m)), (width, width)),
+        np.r_[-mip.cost[columns] / size, weight * local.offset[in_qp], 0 * s + penalty / size],
+        sparse.csc_array(entries, (height + len(s), width)),
+        np.r_[np.zeros(m), rows.slack, heights, 0.0 * s],
+        [*kinds, *map(clarabel.SecondOrderConeT, sizes), clarabel.NonnegativeConeT(len(s))],
         _settings(limits, accuracy),
     ).solve()
 
@@ -93,7 +105,7 @@ class _Rows:
     Two opposite inequalities become one equality, as an interior-point method needs an interior.
     """
 
-    def __init__(self, mip: Mip, x: Floats, columns: Ints) -> None:
+    def __init__(self, mip: Mip, x: Floats, columns: Ints, penalty: float) -> None:
         identity = sparse.eye_array(len(columns), format="csr")
         matrix = sparse.vstack([mip.matrix[:, columns], identity], format="csr")
         values = np.r_[mip.matrix @ x, x[columns]]
@@ -102,7 +114,9 @@ class _Rows:
         slack = np.r_[values - low, high - values]
         key = matrix @ np.random.default_rng(0).uniform(1, 2, len(columns))  # tells rows apart
         key = np.r_[key, -key]
-        self.is_hopeless = bool((slack < -1e-8 * (1 + np.abs(np.tile(values, 2))))[key == 0].any())
+        missed = (key == 0) & (slack < -1e-8 * (1 + np.abs(np.tile(values, 2))))  # for good
+        self.is_hopeless, self._count = bool(missed.any()), len(mip.row_lower)
+        self._fixed_duals = penalty * np.subtract(*np.split(1.0 * missed, 2))
         sides = np.flatnonzero((key != 0) & np.isfinite(slack))
         keys, first = np.unique(key[sides] + 1j * slack[sides].round(11), return_index=True)
         paired = np.isin(-keys, keys)
@@ -111,11 +125,14 @@ class _Rows:
         self._row, self._sign = sides % len(values), np.where(sides < len(values), 1.0, -1.0)
         self.matrix, self.slack, self.equalities = matrix[self._row], slack[sides], len(equal)
         self.matrix.data *= np.repeat(self._sign, np.diff(self.matrix.indptr))
-        self._count = len(mip.row_lower)
+        is_bound = np.r_[np.zeros(self._count, bool), ~mip.is_curved[columns]]
+        elastic = np.flatnonzero(~is_bound[self._row] & bool(penalty))
+        self.elastic = np.r_[elastic, elastic[elastic < len(equal)]]
+        self.elastic_sign = np.where(np.arange(len(self.elastic)) < len(elastic), 1.0, -1.0)
 
     def duals(self, multipliers: Floats) -> Floats:
-        duals = np.bincount(self._row, self._sign * multipliers, self._count)
-        return duals[: self._count].astype(float)
+        duals = np.bincount(self._row, self._sign * multipliers, len(self._fixed_duals))
+        return (duals + self._fixed_duals)[: self._count]
 
 
 def _cones(
@@ -160,38 +177,29 @@ def solve_exactly(mip: Mip, limits: Limits) -> Solution:
 
 
 def with_integers_of(mip: Mip, x: Floats) -> Mip:
-    """The convex program that is left at the integers of x, which starts there.
-
-    A row with one free variable becomes a bound, so that |w| ≤ Mz gives exactly w = 0 at z = 0.
-    """
+    """The convex program that is left at the integers of x, which starts there."""
     lower, upper = (np.where(mip.integer, x.round(), side) for side in (mip.lower, mip.upper))
-    free = lower < upper
+    return with_rows_as_bounds(replace(mip, lower=lower, upper=upper, start=x))
+
+
+def with_rows_as_bounds(mip: Mip) -> Mip:
+    """The same program, with a bound for each row in which only one real variable is free.
+
+    So |w| ≤ Mz gives exactly w = 0 at z = 0. Rows that contradict each other stay as they are.
+    """
+    lower, upper, free = mip.lower.copy(), mip.upper.copy(), mip.lower < mip.upper
     rest, moving = (
         mip.matrix @ np.where(free, 0, lower),
         mip.matrix @ sparse.diags_array(1.0 * free),
     )
-    moving.eliminate_zeros()
-    single = np.diff(moving.indptr) == 1
-    entries = moving[single]
-    sides = (np.array([mip.row_lower, mip.row_upper]) - rest)[:, single] / entries.data
+    rows = np.flatnonzero((np.diff(moving.indptr) == 1) & (abs(moving) @ mip.integer == 0))
+    entries = moving[rows]
+    sides = (np.array([mip.row_lower, mip.row_upper]) - rest)[:, rows] / entries.data
     np.maximum.at(lower, entries.indices, sides.min(axis=0))
     np.minimum.at(upper, entries.indices, sides.max(axis=0))
-    crossed = lower > upper  # by rounding, since x nearly meets these rows
-    lower[crossed] = upper[crossed] = np.clip(x, upper, lower)[crossed]
-    rows = {name: getattr(mip, name)[~single] for name in ("matrix", "row_lower", "row_upper")}
-    return replace(mip, lower=lower + 0.0, upper=upper + 0.0, start=x, **rows)
-
-
-def softened(mip: Mip, penalty: float) -> Mip:
-    """`mip` with each curve in a constraint allowed to fall short, at `penalty` for a unit.
-
-    The curve then caps a new variable t′, and the old one has t ≤ t′ + shortfall.
-    """
-    assert mip.curves is not None
-    variable, n = mip.curves.variable.copy(), len(mip.cost)
-    soft, k = np.flatnonzero(mip.constrained), int(mip.constrained.sum())
-    own, identity = sparse.eye_array(n, format="csr")[variable[soft]], sparse.eye_array(k)
-    variable[soft] = n + np.arange(k)
-    wider = mip.with_columns(np.repeat([0, -penalty], k), np.repeat([-np.inf, 0], k))
-    wider = wider.with_rows(sparse.hstack([-own, identity, identity]), np.zeros(k))
-    return replace(wider, curves=replace(mip.curves, variable=variable))
+    crossed = lower > upper + FEASIBILITY
+    lower = np.where(crossed, mip.lower, np.minimum(lower, upper)) + 0.0
+    upper = np.where(crossed, mip.upper, upper) + 0.0
+    kept = np.setdiff1d(np.arange(len(rest)), rows[~crossed[entries.indices]])
+    parts = {name: getattr(mip, name)[kept] for name in ("matrix", "row_lower", "row_upper")}
+    return replace(mip, lower=lower, upper=upper, **parts)

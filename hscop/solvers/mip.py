@@ -63,6 +63,11 @@ class Mip:
             and (x >= self.lower - tolerance * (1 + np.abs(x))).all()
         )
 
+    def shortfalls(self, x: Floats) -> Floats:
+        """By how much x misses each row."""
+        rows = self.matrix @ x
+        return np.maximum(np.maximum(self.row_lower - rows, rows - self.row_upper), 0)
+
     def magnitude(self, x: Floats) -> float:
         """The size of the objective's summands at x, to which a gap is relative."""
         sizes = np.maximum(np.abs(x), 1e-3)
@@ -73,7 +78,9 @@ class Mip:
     @property
     def is_curved(self) -> Mask:
         """Which variables a curve caps."""
-        return np.isin(np.arange(len(self.cost)), self.curves.variable if self.curves else [])
+        return (
+            np.bincount(self.curves.variable if self.curves else [], minlength=len(self.cost)) > 0
+        )
 
     @property
     def constrained(self) -> Mask:

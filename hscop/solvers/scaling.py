@@ -58,6 +58,7 @@ class Scaling:
             linear=scaled(form.linear, self.rows, self.units),
             constant=form.constant / self.rows,
             weights=scaled(form.weights, self.rows, np.ones(form.n_terms)),
+            curves=form.curves and form.curves.in_units(self.units),
         )
 
     def invert(self, y: Floats) -> Floats:

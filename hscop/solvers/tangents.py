@@ -14,14 +14,16 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints
-from hscop.solvers.conic import softened, solve_convex, solve_exactly, with_integers_of
+from hscop.solvers.conic import solve_convex, solve_exactly, with_integers_of, with_rows_as_bounds
 from hscop.solvers.mip import GAP, Limits, Mip, Report, ReportBound, Solution, Status, ignore
 
 BackEnd = Callable[[Mip, Limits, Report, ReportBound], Solution]
 
-MAX_ROUNDS = 100
+MIN_ROUNDS, MAX_ROUNDS = 5, 100
+"""A limit on nodes asks for little work, so it allows only one more round for each 10 nodes."""
+
 UNFINISHED_ROUNDS = 3
-"""The search ends after so many rounds in all, or so many that a limit on nodes or stalls cut."""
+"""The search ends after so many rounds that a limit on nodes or stalls has cut short."""
 
 NEARLY_CLOSED = 1e-6
 """A relative gap that the solvers' tolerances may leave. It gets one more round to reach GAP."""
@@ -47,7 +49,8 @@ def solve_curved(
     needed = np.flatnonzero(mip.constrained | (mip.cost[mip.curves.variable] > 0))
     if not len(needed):
         return back_end(replace(mip, curves=None), limits, report, report_bound)
-    mip = replace(mip, curves=mip.curves.only(needed).compressed())
+    curves, mip = mip.curves.only(needed), with_rows_as_bounds(mip)
+    mip = replace(mip, curves=curves.within(mip.lower, mip.upper))
     search = _Search(mip, limits, report, report_bound)
     status = search.natively(back_end) if native else search.by_tangents(back_end)
     if status == "unbounded" and mip.cost.any():  # unless no point is feasible
@@ -84,8 +87,9 @@ class _Search:
         if not self.mip.integer.any():
             self._finish(np.zeros(len(self.mip.cost)) if relaxation.x is None else relaxation.x)
         self.tangents.add_ladder()
-        unfinished = near = 0
-        for _ in range(MAX_ROUNDS):
+        unfinished, near, nodes = 0, 0, self.limits.nodes
+        rounds = min(MAX_ROUNDS, MIN_ROUNDS + nodes // 10) if nodes else MAX_ROUNDS
+        for _ in range(rounds):
             near += self._gap() <= NEARLY_CLOSED
             if self._gap() <= GAP or near > 1:
                 return "optimal"
@@ -124,10 +128,8 @@ class _Search:
         self.tangents.add(solution.x)
         self._keep(solution.x)
         if solution.status != "optimal":
-            nearest = solve_convex(
-                softened(replace(convex, cost=0 * convex.cost), 1), self.limits
-            ).x
-            for point in (x,) if nearest is None else (x, nearest[: len(x)]):
+            nearest = solve_convex(replace(convex, cost=0 * convex.cost), self.limits, penalty=1)
+            for point in x, nearest.x:
                 self.tangents.add(point)
                 self._keep(point)
 
