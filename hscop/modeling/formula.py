@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
-from scipy import sparse
 
 from hscop._arrays import Floats, boundaries
 from hscop.modeling.linear import Atom, Block, Function, Linear, linear_map
@@ -27,25 +26,32 @@ class Formula:
         atoms = sorted(_held_by(outputs), key=lambda atom: atom.serial)
         functions = sorted((a for a in atoms if isinstance(a, Function)), key=_layer)
         self.blocks = blocks or [a for a in atoms if isinstance(a, Block)]
-        columns = [*self.blocks, *functions]
-
-        def affine(operands: Sequence[Linear]) -> tuple[sparse.csr_array, Floats]:
-            constant = np.concatenate([operand.constant.ravel() for operand in operands])
-            return linear_map(operands, columns), constant
-
-        self._layers = []
+        self._size, self._layers = sum(function.size for function in functions), []
         for layer in (list(group) for _, group in groupby(functions, _layer)):
+            arguments = _Sums([f.argument for f in layer], self.blocks, functions)
             starts = boundaries(np.concatenate([f.counts for f in layer]))[:-1]
-            self._layers.append((layer[0].operation, *affine([f.argument for f in layer]), starts))
-        self._matrix, self._constant = affine(outputs)
+            self._layers.append((layer[0].operation, arguments, starts))
+        self._outputs = _Sums(outputs, self.blocks, functions)
 
     def __call__(self, x: Floats) -> Floats:
-        values, known = np.zeros(self._matrix.shape[1]), len(x)
-        values[:known] = x
-        for operation, matrix, constant, starts in self._layers:
-            values[known : known + len(starts)] = operation(matrix @ values + constant, starts)
+        values, known = np.zeros(self._size), 0
+        for operation, arguments, starts in self._layers:
+            values[known : known + len(starts)] = operation(arguments(x, values), starts)
             known += len(starts)
-        return self._matrix @ values + self._constant
+        return self._outputs(x, values)
+
+
+class _Sums:
+    """Affine parts plus weighted functions. Each is added up on its own, as in max(…) + (1 − x)."""
+
+    def __init__(
+        self, operands: Sequence[Linear], blocks: Sequence[Block], functions: Sequence[Function]
+    ) -> None:
+        self._slopes, self._weights = linear_map(operands, blocks), linear_map(operands, functions)
+        self._constant = np.concatenate([operand.constant.ravel() for operand in operands])
+
+    def __call__(self, x: Floats, values: Floats) -> Floats:
+        return (self._slopes @ x + self._constant) + self._weights @ values
 
 
 def _layer(function: Function) -> tuple[int, str]:

@@ -11,6 +11,7 @@ from hscop import Problem, Variable, heaviside, maximum, minimum
 INNER = {
     "max of mins": lambda x, y, most, least: most(least(x - 0.7, y + 0.1), least(y - 0.3, -x)),
     "min of maxes": lambda x, y, most, least: least(most(x - 0.1, y - 0.6), most(0.3 - y, x - 0.9)),
+    "max plus affine": lambda x, y, most, least: most(-2, x / 4 - 1) + (1 - x / 4) + 0 * y,
     "sum of abs": lambda x, y, most, least: -abs(x - 0.1) - abs(y - 0.7),
     "sum in a max": lambda x, y, most, least: 0.3 - most(abs(x - 0.2) + abs(y - 0.6), y),
 }
