@@ -23,28 +23,52 @@ from hscop.solvers.mip import Limits, Mip
 
 _ACCURACY = 1e-8  # of a solve that only ranks a vertex
 _ON_A_BOUND = 1e-6  # relative to the range of a variable
+_REMEMBERED = 5_000_000  # about the most numbers in the vertices that are kept
 _BARRED = 1e20  # the loss of a bound that contradicts one that is held
 _PENALTY = 100  # for a unit by which a row falls short, relative to the size of the objective
 
 # The work of a solve in the units of a `Budget`, as fitted to timings.
-_CALL, _PER_NONZERO, _PER_FLOP = 7e-3, 1e-6, 2e-9
-_LONGEST = 0.5, 0.25  # no solve may take more work than the first, or share of the time limit
+_RECALL, _CALL, _PER_NONZERO, _PER_FLOP = 2e-4, 7e-3, 1e-6, 2e-9
+
+# A cell is passed over if it takes more than this work, or this share of a time limit, and more
+# than this many times the work of the smallest cell.
+_MOST_WORK, _MOST_TIME, _MOST_GROWTH = 0.5, 0.1, 10
 
 
 class ConvexCell(CellLP):
     """A cell with no feasible point gets a penalty for its shortfall, and so still has prices."""
 
-    def __init__(self, problem: Presolved) -> None:
+    def __init__(self, problem: Presolved, deadline: float | None = None) -> None:
+        """A solve may outlast a turn, but not the `deadline` of the whole run."""
         super().__init__(problem)
         assert problem.form.curves is not None
         self.curves, region = problem.form.curves, problem.region
         self._x, self._penalty = np.clip(0.0, region.lower, region.upper), 0.0
+        self._known: dict[bytes, Vertex | None] = {}
         self._entries = np.bincount(self.curves.matrix.indices, minlength=1)
+        self._limits = Limits(deadline)
+        least = self._work_of(np.less(*problem.box(np.ones(problem.n_switches, bool))))
+        seconds = _MOST_WORK if deadline is None else _MOST_TIME * self._limits.seconds
+        self._most_work = max(seconds, _MOST_GROWTH * least)
         span = np.r_[region.upper - region.lower, np.ones(self._slacks)]
         self._span = np.where(np.isfinite(span) & (span > 0), span, 1.0)
 
     def solve(
         self, run: Run, held: Mask, integers: Floats, extra: Floats | float = 0.0
+    ) -> Vertex | None:
+        """A search keeps coming back to the same cells, so their optima are remembered."""
+        if np.any(extra):
+            return self._priced(run, held, integers, extra)
+        key = np.packbits(held).tobytes() + integers[self.problem.region.integer].tobytes()
+        if len(self._known) * (self._n + 3 * len(held)) > _REMEMBERED:
+            self._known.clear()
+        self.work += _RECALL
+        if key not in self._known:
+            self._known[key] = self._priced(run, held, integers, 0.0)
+        return self._known[key]
+
+    def _priced(
+        self, run: Run, held: Mask, integers: Floats, extra: Floats | float
     ) -> Vertex | None:
         self._held, self._scale = held, np.abs(self.cost + extra).max() or 1.0
         vertex = super().solve(run, held, integers, extra)
@@ -85,10 +109,10 @@ class ConvexCell(CellLP):
         mip = Mip(cost, self._matrix, low, self._high, lower, upper, lower > upper, 0.0, start)
         mip = self._mip = replace(mip, curves=self.curves)
         work = self._work_of(lower < upper)
-        if work > (_LONGEST[0] if run.deadline is None else _LONGEST[1] * self._seconds(run)):
+        if work > self._most_work:
             return None
         self._penalty = self._penalty or _PENALTY * self._scale * max(mip.magnitude(start), 1)
-        limits, penalty = Limits(run.deadline), self._penalty / self._scale
+        limits, penalty = self._limits, self._penalty / self._scale
         found = solve_convex(mip, limits, _ACCURACY)
         if is_elastic := found.status != "optimal":
             found = solve_convex(mip, limits, _ACCURACY, penalty)
@@ -104,16 +128,12 @@ class ConvexCell(CellLP):
         self._model = Sensitivity(mip, self._x, found.duals, penalty, self._span)
         return self._x, found.duals
 
-    def _seconds(self, run: Run) -> float:
-        return (run.deadline or 0) - run.began
-
     def _work_of(self, free: Mask) -> float:
         """A guess at the work of a solve, most of which is in factorising its dense part."""
         entries = self._entries @ free[: len(self._entries)]
         side = min(int(free.sum()), len(self.curves.offset))
-        return (
-            _CALL + _PER_NONZERO * entries + _PER_FLOP * entries * min(side, entries / (side or 1))
-        )
+        flops = entries * min(side, entries / (side or 1))
+        return _CALL + _PER_NONZERO * entries + _PER_FLOP * flops
 
     def _is_record(self, run: Run, x: Floats) -> bool:
         problem, y = self.problem, x[: self._n]

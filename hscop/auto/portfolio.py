@@ -113,7 +113,7 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
     weights: dict[Stage, float] = {
         starts: 4 * crowded * max(1 - integer, 0.1),
         LineSearch(landscape, elite): crowded * (1 - integer),
-        Swaps(landscape): 4 * integer,
+        Swaps(landscape): 4 * integer * (not form.curves),  # it takes every row to be linear
     }
     if not form.n_terms and not integer:  # a linear program
         weights = {FullMip(programs): 1.0}

@@ -43,7 +43,9 @@ class Programs:
 
     @cached_property
     def lp(self) -> CellLP:
-        return (ConvexCell if self._form.curves else CellLP)(self.problem)
+        if self._form.curves:
+            return ConvexCell(self.problem, self.deadline)
+        return CellLP(self.problem)
 
     def _tick(self) -> None:
         if not Limits(self.deadline).seconds:

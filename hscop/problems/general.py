@@ -29,8 +29,8 @@ class GeneralModel(Model):
         counts, total = np.diff(form.weights.indptr), abs(form.weights).sum(axis=1)
         self.units = np.where(total > 0, total / np.maximum(counts, 1), 1.0)
         if form.curves and not counts[0]:  # a variance may be far below 1
-            curves = form.curves
-            typical = curves.steepness ** np.where(curves.is_norm, 1, 2)
+            curves, move = form.curves, min((form.upper - form.lower)[: self.n].max(), 1.0)
+            typical = (move * curves.steepness) ** np.where(curves.is_norm, 1, 2)
             self.units[0] = min((form.linear[[0]][:, curves.variable] @ typical)[0], 1.0) or 1.0
         if form.curves:
             self.ceiling = self.trivial_bound
