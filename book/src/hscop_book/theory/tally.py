@@ -17,7 +17,7 @@ class Tally:
     >>> for toy in tally.draw():
     ...     tally.count("in two variables", toy.n == 2)
     >>> tally
-    No violation in 6 random problems. Cases met: in two variables (3).
+    No violation in 6 random problems. Cases met: 3 for “in two variables”.
     """
 
     def __init__(self, problems: int, cases: int, seed: int) -> None:
@@ -52,7 +52,7 @@ class Tally:
         return [kind for kind, count in self.seen.items() if count < self._cases]
 
     def __repr__(self) -> str:
-        kinds = "; ".join(f"{kind} ({count:,})" for kind, count in self.seen.items())
+        kinds = "; ".join(f"{count:,} for “{kind}”" for kind, count in self.seen.items())
         return f"No violation in {self.drawn} random problems. Cases met: {kinds}."
 
     _repr_markdown_ = __repr__
