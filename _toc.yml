@@ -38,6 +38,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/python
+      - file: book/reference/classifiers
       - file: book/reference/modelling
       - file: book/reference/auto
       - file: book/reference/command-line

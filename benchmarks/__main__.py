@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import general, practice, quality, resources
+from benchmarks import general, practice, quality, resources, service
 from hscop_book.paths import DATA
 from hscop_book.report import style
 from hscop_book.report.benchmark_figures import headline
@@ -28,6 +28,8 @@ PARTS = {
         practice.defaults,
         practice.confidence,
         practice.report,
+        service.guarantee,
+        service.large,
     )
 }
 

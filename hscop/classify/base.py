@@ -8,23 +8,28 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import get_tags
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from hscop._arrays import Ints
 from hscop._checks import one_of
+from hscop.classify.arguments import labels_with, read_floors, read_groups, read_weights
 from hscop.classify.confidence import unshown_floors
-from hscop.classify.reports import floor_report, missed_floors, read_floors, refuse
+from hscop.classify.reports import floor_report, missed_floors, refuse
 from hscop.classify.task import OBJECTIVES, Task
 
 
 class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
     """Checks the input, searches, and counts the floors on the model's own predictions."""
 
+    # For the classifiers that lack a parameter, and for pickles that are older than it.
     min_precision: Any = None
     min_recall: Any = None
     objective: str = "accuracy"
     confidence: Any = None
+    abstain: Any = None
+    time_limit: float | None = None
     on_infeasible: str = "raise"
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -32,23 +37,43 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
         return self._fit(X, y)
 
     def predict(self, X: Any) -> np.ndarray:
-        """The class of each row of X."""
+        """The class of each row of X, or `abstain` for a row that is handed over."""
         X = self._rows(X)
-        return self.classes_[self._predicted(X)]
+        return self._labels[self._predicted(X)]
 
-    def _fit(self, X: Any, y: Any, **options: Any) -> Self:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy on these rows. One that is handed over is not right."""
+        if self.abstain is None:
+            return super().score(X, y, sample_weight)
+        right = self.predict(X).astype(object) == column_or_1d(y)
+        return float(np.average(right, weights=sample_weight))
+
+    @property
+    def _labels(self) -> np.ndarray:
+        """What `predict` returns for each index."""
+        return labels_with(self.classes_, getattr(self, "abstain_", None))
+
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **options: Any
+    ) -> Self:
         one_of("on_infeasible", self.on_infeasible, ("raise", "warn"))
         one_of("objective", self.objective, OBJECTIVES)
-        new = copy.copy(self)  # a failed fit leaves this one as it was
+        new = copy.copy(self)  # a fit that fails or is interrupted leaves this one as it was
+        for name in [name for name in vars(new) if name.endswith("_")]:
+            delattr(new, name)
         X, y = new._validated(X, y, reset=True)
         check_classification_targets(y)
-        new.classes_, y = np.unique(y, return_inverse=True)
-        if len(new.classes_) < 2:
+        classes, y = np.unique(y, return_inverse=True)
+        if len(classes) < 2:
             raise ValueError("y has only one class, and a classifier needs at least two.")
-        floors = read_floors(self.min_precision, self.min_recall, new.classes_)
-        status = new._search(Task(X, y, len(new.classes_), floors, self.objective), **options)
-        new.report_ = floor_report(floors, y, new._predicted(X), new.classes_)
-        missed = not new.report_["met"].all()
+        floors = read_floors(self.min_precision, self.min_recall, classes, self.abstain)
+        new.classes_, new.abstain_ = classes, self.abstain
+        by_row = read_weights(sample_weight, y, classes), read_groups(groups, len(y))
+        task = Task(X, y, len(classes), floors, self.objective, *by_row)
+        status, predicted = new._search(task, **options), new._predicted(X)
+        new.report_ = floor_report(floors, y, predicted, classes, task.relative_weights)
+        new.coverage_ = float(np.average(predicted < len(classes), weights=task.mass))
+        missed = not new.report_["met"].all() or not new.coverage_
         new.status_ = "not_found" if missed and status in ("optimal", "converged") else status
         objection = new._objection()
         new.feasible_ = not objection
@@ -62,9 +87,10 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
         bounds = getattr(self, "bounds_", None)
         if bounds is not None and not bounds["shown"].all():
             return unshown_floors(bounds, self.report_["rows"].sum(), self.confidence)
-        if self.report_["met"].all():
-            return ""
-        return missed_floors(self.report_, proven=self.status_ == "infeasible")
+        if not self.report_["met"].all():
+            return missed_floors(self.report_, proven=self.status_ == "infeasible")
+        nothing = "No model that meets the floors was found, but one that hands over every row."
+        return "" if self.coverage_ else nothing
 
     def _rows(self, X: Any) -> Any:
         check_is_fitted(self)
@@ -72,8 +98,9 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
 
     def _validated(self, *data: Any, reset: bool) -> Any:
         """X as an array of numbers, and y too if it is given."""
+        sparse = get_tags(self).input_tags.sparse and "csr"
         try:
-            return validate_data(self, *data, dtype=np.float64, reset=reset)
+            return validate_data(self, *data, dtype=np.float64, accept_sparse=sparse, reset=reset)
         except ValueError as error:
             cause = str(error).partition("\n")[0].rstrip(".")
             if not cause.startswith(("could not convert string", "Input X contains NaN")):
@@ -89,4 +116,20 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _predicted(self, X: Any) -> Ints:
-        """The index of each row's class."""
+        """The index of each row's class, or the number of classes where it is handed over."""
+
+
+class TakesWeightsAndGroups:
+    """The `fit` of the library's three classifiers."""
+
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012  (as scikit-learn's group splitters)
+    _fit: Any
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit to the rows of X and the labels y. Raises `InfeasibleError` if a floor is missed.
+
+        `sample_weight` says how many rows of the population each row stands for; the floors and
+        the objective then count weight. `groups` names what each row belongs to, such as a
+        customer, where new rows will come from new groups; no fold or test then splits a group.
+        """
+        return self._fit(X, y, sample_weight, groups)

@@ -11,22 +11,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.model_selection import TimeSeriesSplit
 
-from hscop._arrays import Ints
 from hscop._checks import generator, number
 from hscop.classify.confidence import (
+    HELD_OUT,
     RAISES,
-    raised,
+    bounds,
+    design_effect,
     set_aside,
+    standard_score,
     tally,
-    testing_order,
     unshown_floors,
-    with_bounds,
 )
 from hscop.classify.learner import Candidate, Learner
-from hscop.classify.reports import floor_report, refuse
+from hscop.classify.reports import refuse
 from hscop.classify.task import Task
 from hscop.problems.floors import Floors
+
+_VOIDED = (
+    "A search, or a step that learns from y, would void the test if it saw these rows before the "
+    "classifier: put such a step inside an OffsetClassifier."
+)
 
 
 def train(classifier: Any, learner: Learner, task: Task) -> str:
@@ -34,26 +40,30 @@ def train(classifier: Any, learner: Learner, task: Task) -> str:
     confidence, rng = classifier.confidence, generator(classifier.random_state)
     if confidence is not None and number("confidence", confidence, 0.5, 1) == 1:
         raise ValueError("confidence must be below 1.")
-    seconds = classifier.time_limit or np.inf
-    deadline, bounds = time.time() + seconds, None
+    limit, shown = classifier.time_limit, None
+    deadline = np.inf if limit is None else time.time() + number("time_limit", limit, above=True)
     if confidence is None or not (task.floors.precision or task.floors.recall):
-        learner.prepare(task, seconds / 2, rng)
-        chosen = learner.fit(task.floors, deadline - time.time(), rng)
+        learner.prepare(task, time.time() + (deadline - time.time()) / 2, rng)
+        chosen = learner.fit(task.floors, deadline, rng)
     else:
-        certifier = Certifier(learner, task, confidence, deadline, rng)
+        in_time = isinstance(getattr(classifier, "cv", None), TimeSeriesSplit)
+        certifier = Certifier(learner, task, confidence, deadline, rng, latest=in_time)
         chosen, counts = certifier.tested(task.floors)
-        bounds = counts.assign(**{"class": classifier.classes_[counts["class"]]})
-        if not bounds["shown"].all() and classifier.on_infeasible == "raise":
+        shown = counts.assign(**{"class": classifier.classes_[counts["class"]]})
+        if not shown["shown"].all() and classifier.on_infeasible == "raise":
             passing = None
-            if learner.name != "paper" and seconds == np.inf:  # candidates are cheap, then
-                passing = _highest_passing(counts, lambda floors: certifier.tested(floors)[1])
-            refuse(unshown_floors(bounds, len(task.y), confidence, passing), "raise")
-    vars(classifier).update(vars(chosen.model), learner_=learner.name, bounds_=bounds)
+            if learner.name != "paper" and limit is None:  # candidates are cheap, then
+                passing = _highest_passing(task.floors, counts, certifier.tested)
+            refuse(f"{unshown_floors(shown, len(task.y), confidence, passing)} {_VOIDED}", "raise")
+    vars(classifier).update(vars(chosen.model), learner_=learner.name, bounds_=shown)
     return chosen.status
 
 
 class Certifier:
-    """Trains a learner on some of the rows, and tests its candidates on the others."""
+    """Trains a learner on some of the rows, and tests its candidates on the others.
+
+    Those are drawn at random, or with `latest` are the last ones.
+    """
 
     def __init__(
         self,
@@ -62,55 +72,67 @@ class Certifier:
         confidence: float,
         deadline: float,
         rng: np.random.Generator,
+        *,
+        latest: bool = False,
     ) -> None:
         self.learner, self.confidence, self.deadline, self.rng = learner, confidence, deadline, rng
-        held, self.returned = set_aside(task.y, rng)
-        self.fitting, self.testing = (task.rows(np.flatnonzero(rows)) for rows in (~held, held))
-        learner.prepare(self.fitting, (deadline - time.time()) / 2, rng)
+        group = np.arange(len(task.y)) if task.groups is None else task.groups
+        order = rng.permutation(group.max() + 1)[group]
+        if latest:
+            order = pd.factorize(group[::-1])[0][::-1]
+        held, self.returned = set_aside(task, order)
+        self.whole = replace(task, groups=order)
+        self.fitting = task.rows(np.flatnonzero(~held))
+        self.testing = self.whole.rows(np.flatnonzero(held))
+        learner.prepare(self.fitting, time.time() + (deadline - time.time()) / 2, rng)
 
     def tested(self, floors: Floors) -> tuple[Candidate, pd.DataFrame]:
         """The last candidate before one fails, or else the first, with its bounds."""
-        testing, results = self.testing, []
+        testing, results = replace(self.testing, floors=floors), []
         for candidate in self._candidates(replace(self.fitting, floors=floors)):
             predicted = candidate.model._predicted(testing.X) if len(testing.y) else testing.y
-            counts = tally(floors, testing.y, predicted, testing.n_classes)
-            results.append((candidate, with_bounds(counts, self.returned, self.confidence)))
-            if not results[-1][1]["shown"].all():
+            shown = bounds(testing, predicted, self.whole, self.returned, self.confidence)
+            results.append((candidate, shown))
+            if not shown["shown"].all():
                 return results[max(len(results) - 2, 0)]
         return results[-1]
 
     def _candidates(self, task: Task) -> list[Candidate]:
-        """Models with raised floors, in the order in which to test them."""
-        candidates, predictions, rng = list[Candidate](), list[Ints](), copy.deepcopy(self.rng)
-        for done, errors in enumerate(RAISES):
-            higher = raised(task.floors, task.y, errors)
-            if candidates:
-                report = floor_report(higher, task.y, predictions[-1], np.arange(task.n_classes))
-                if report["met"].all() or candidates[-1].status == "interrupted":
-                    continue
-            share = (self.deadline - time.time()) / (len(RAISES) - done)
-            candidates.append(self.learner.fit(higher, share, rng))
+        """Models with raised floors, from the likeliest to pass down to the lowest floors."""
+        candidates, scores, rng = list[Candidate](), list[float](), copy.deepcopy(self.rng)
+        # A standard error of the test, in those of as many independent rows as the learner has.
+        error = np.sqrt(design_effect(task) * (1 - HELD_OUT) / HELD_OUT)
+        for done, errors in enumerate(error * np.array(RAISES)):
+            late = time.time() > self.deadline and done + 1 < len(RAISES)  # the safest is still due
+            if (scores and scores[-1] >= errors) or late:
+                continue
+            until = time.time() + (self.deadline - time.time()) / (len(RAISES) - done)
+            candidates.append(self.learner.fit(replace(task.floors, errors=errors), until, rng))
             model, _, out_of_fold = candidates[-1]
-            predictions.append(model._predicted(task.X) if out_of_fold is None else out_of_fold)
-        counts = [tally(task.floors, task.y, each, task.n_classes) for each in predictions]
-        return [candidates[k] for k in testing_order(counts, getattr(model, "n_features_in_", 1))]
+            if out_of_fold is None:  # a fit flatters itself: the more, the more features it has
+                counts = tally(task, model._predicted(task.X))
+                counts["rows"] += np.sqrt(getattr(model, "n_features_in_", 1))
+            else:
+                counts = tally(replace(task, X=None).rows(out_of_fold.rows), out_of_fold.values)
+            scores.append(standard_score(counts["right"], counts["rows"], counts["floor"]).min())
+        return candidates[len(scores) - 1 - int(np.argmax(scores[::-1])) :: -1]
 
 
 def _highest_passing(
-    bounds: pd.DataFrame, test: Callable[[Floors], pd.DataFrame]
+    floors: Floors, shown: pd.DataFrame, test: Callable[[Floors], tuple[Any, pd.DataFrame]]
 ) -> pd.DataFrame | None:
     """The bounds of a fit that passes, with the unshown floors lowered by bisection.
 
     Other floors give other candidates, so only a new test can say that they pass.
     """
-    fails, passes, passing = 0, math.ceil(100 * bounds["floor"][~bounds["shown"]].max()), None
+    failed = shown[~shown["shown"]]
+    fails, passes, passing = 0, math.ceil(100 * failed["floor"].max()), None
     while passes - fails > 1:
-        points = (fails + passes) // 2
-        floors: dict[str, dict[int, float]] = {"precision": {}, "recall": {}}
-        for j, measure, floor, *_, shown in bounds.itertuples(index=False):
-            floors[measure][j] = floor if shown else max(round(floor - points / 100, 2), 0.01)
-        if (lower := test(Floors(floors["precision"], floors["recall"])))["shown"].all():
-            passes, passing = points, lower
+        points, lower = (fails + passes) // 2, floors
+        for j, measure, floor, *_ in failed.itertuples(index=False):
+            lower = lower.with_floor(measure, j, max(round(floor - points / 100, 2), 0.01))
+        if (tried := test(lower)[1])["shown"].all():
+            passes, passing = points, tried
         else:
             fails = points
     return passing

@@ -1,69 +1,121 @@
 """Floors that hold on new rows, with a stated confidence. Not from the paper.
 
-A third of the rows are set aside. Candidates are fitted to the rest, with floors raised by various
-amounts, and put in an order before any held-out row is looked at. They are then tested in that
-order until one fails, and the last that passed is kept.
+A third of the rows, or of the groups, are set aside. Candidates are fitted to the rest, with floors
+raised by various amounts, and put in an order before any held-out row is looked at. They are then
+tested in that order until one fails, and the last that passed is kept.
 
 A model that misses a floor can only be returned if the first such candidate in the order passes
-its test of that very floor. An exact binomial test lets that happen with probability at most
-1 − confidence, so neither the number of candidates nor the number of floors needs a correction.
+its test of that very floor. Each test lets that happen with probability at most 1 − confidence, so
+neither the number of candidates nor the number of floors needs a correction.
+
+The test is the exact binomial one for independent rows of equal weight, and otherwise the betting
+test of Waudby-Smith and Ramdas, "Estimating means of bounded random variables by betting" (2024).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from hscop._arrays import Ints, Mask
-from hscop.problems.floors import Floors, confusion
+from hscop._arrays import Floats, Ints, Mask
+from hscop.classify.task import Task
+from hscop.problems.floors import Floors
 
 HELD_OUT = 1 / 3
 RAISES = 1.0, 2.0, 3.0, 4.5, 6.5
 """By how many standard errors of the test each candidate's floors are raised."""
 
+_STAKE = 0.75  # the most of its capital that the betting test risks on one group
 
-def set_aside(y: Ints, rng: np.random.Generator) -> tuple[Mask, int]:
-    """Which rows are held out, and how many more were drawn but had to go back.
 
-    The draw ignores the labels, or the rows would not be a fair sample. One row goes back for each
-    class that would otherwise be unseen; the tests count those rows as errors.
+def set_aside(task: Task, order: Ints) -> tuple[Mask, int]:
+    """Which rows are held out, and how many more groups were drawn but had to go back.
+
+    `order` numbers the groups, or the rows, in the order of the draw. That ignores the labels, or
+    they would not be a fair sample. One group goes back for each class that would otherwise be
+    unseen; the tests count those as errors.
     """
-    held = rng.permutation(len(y)) < round(HELD_OUT * len(y))
-    unseen = np.setdiff1d(y, y[~held])
-    held[[np.flatnonzero(y == j)[0] for j in unseen]] = False
-    return held, len(unseen)
+    held, returned = order < round(HELD_OUT * (order.max() + 1)), 0
+    y = np.where(task.mass > 0, task.y, -1)
+    for j in np.setdiff1d(y[y >= 0], y[~held]):
+        if held[y == j].all():
+            held[order == order[y == j][0]], returned = False, returned + 1
+    return held, returned
 
 
-def raised(floors: Floors, y: Ints, errors: float) -> Floors:
-    """The floors, each raised by so many standard errors of a test on half as many rows as y."""
-    tested = np.bincount(y) * HELD_OUT / (1 - HELD_OUT)
-
-    def up(by_class: Any) -> dict[int, float]:
-        angles = {
-            j: np.arcsin(np.sqrt(v)) + errors / 2 / np.sqrt(tested[j]) for j, v in by_class.items()
-        }
-        return {j: float(np.sin(min(angle, np.pi / 2)) ** 2) for j, angle in angles.items()}
-
-    return Floors(up(floors.precision), up({j: v for j, v in floors.recall.items() if v > 0}))
+def standard_score(right: Any, rows: Any, floor: Any) -> Any:
+    """By how many standard errors a share exceeds its floor, with one row in doubt."""
+    variance = np.maximum(floor * (1 - floor), 1e-4) * (np.maximum(rows, 0) + 1)
+    return (right - floor * (rows + 1)) / np.sqrt(variance)
 
 
-def tally(floors: Floors, y: Ints, predicted: Ints, n_classes: int) -> pd.DataFrame:
-    """A row for each floor, with the rows that are `right` out of the `rows` that test it."""
-    counts = confusion(y, predicted, n_classes)
-    measures = (
-        ("precision", floors.precision, counts.sum(0)),
-        ("recall", floors.recall, counts.sum(1)),
-    )
+def design_effect(task: Task) -> float:
+    """About how many times weights and groups raise the variance of a share, at most."""
+    mass = task.mass if task.groups is None else np.bincount(task.groups, task.mass)
+    return float(mass @ mass / mass.sum())
+
+
+def raised(task: Task) -> Floors:
+    """Plain floors that stand for the task's `errors`, if each class is predicted for its rows."""
+    floors, sizes = task.floors, task.class_weights[0]
+    if not floors.errors:
+        return floors
+
+    def up(j: int, floor: float) -> float:
+        angle = np.arcsin(np.sqrt(floor)) + floors.errors / 2 / np.sqrt(sizes[j])
+        return float(np.sin(min(angle, np.pi / 2)) ** 2)
+
+    precision = {j: up(j, floor) for j, floor in floors.precision.items()}
+    recall = {j: up(j, floor) for j, floor in floors.recall.items() if floor > 0}
+    return replace(floors, precision=precision, recall=recall, errors=0.0)
+
+
+def tally(task: Task, predicted: Ints) -> pd.DataFrame:
+    """A row for each floor, with the mass that is `right` out of the `rows` that test it."""
     rows = [
-        (j, measure, floor, counts[j, j], totals[j])
-        for measure, by_class, totals in measures
-        for j, floor in by_class.items()
+        (j, measure, floor, task.mass @ (counted & (predicted == task.y)), task.mass @ counted)
+        for j, measure, floor, counted in _tests(task, predicted)
     ]
     return pd.DataFrame(rows, columns=["class", "measure", "floor", "right", "rows"])
+
+
+def _tests(task: Task, predicted: Ints) -> Iterator[tuple[int, str, float, Mask]]:
+    for measure, floors in task.floors.by_measure.items():
+        for j, floor in floors.items():
+            yield j, measure, floor, (predicted if measure == "precision" else task.y) == j
+
+
+def bounds(
+    testing: Task, predicted: Ints, whole: Task, returned: int, confidence: float
+) -> pd.DataFrame:
+    """Each floor's counts on the rows held out from `whole`, its lower `bound`, and if `shown`.
+
+    Both tasks have `groups`, numbered in the order of the draw; a row may be its own group.
+    """
+    assert testing.groups is not None
+    assert whole.groups is not None
+    weights = [np.ones(len(t.y)) if t.weights is None else t.weights for t in (testing, whole)]
+    exact, rows = whole.relative_weights is None and np.bincount(whole.groups).max() == 1, []
+    for j, measure, floor, counted in _tests(testing, predicted):
+        right = counted & (predicted == testing.y)
+        counts = int(right.sum()), int(counted.sum()) + returned
+        if exact:
+            bound = float(lower_bound(*counts, confidence))
+        else:
+            fallible = whole.y != j if measure == "precision" else whole.y == j
+            most = np.bincount(whole.groups, weights[1] * fallible).max()
+            hits, calls = (np.bincount(testing.groups, weights[0] * a) for a in (right, counted))
+            hits = np.r_[np.zeros(returned), hits[calls > 0] / most]
+            calls = np.r_[np.ones(returned), calls[calls > 0] / most]
+            bound = betting_bound(hits, calls, floor, confidence)
+        rows.append((j, measure, floor, *counts, bound, bound >= floor))
+    columns = ["class", "measure", "floor", "right", "rows", "bound", "shown"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def lower_bound(right: Any, rows: Any, confidence: float) -> Any:
@@ -72,23 +124,25 @@ def lower_bound(right: Any, rows: Any, confidence: float) -> Any:
     return np.where(right > 0, bound, 0.0)
 
 
-def testing_order(in_training: Sequence[pd.DataFrame], features: int) -> range:
-    """From the candidate that looks likeliest to pass, down to the one with the lowest floors."""
+def betting_bound(right: Floats, rows: Floats, floor: float, confidence: float) -> float:
+    """A lower bound on E[right] / E[rows], from independent pairs with `rows − right` at most 1.
 
-    def promise(counts: pd.DataFrame) -> float:
-        # A fit flatters itself, so doubt a few of its rows: the more, the more features it has.
-        share = counts["right"] / (counts["rows"] + 1 + np.sqrt(features))
-        gap = np.arcsin(np.sqrt(share)) - np.arcsin(np.sqrt(counts["floor"]))
-        return float((gap * np.sqrt(counts["rows"] + 1)).min())
-
-    return range(int(np.argmax([promise(counts) for counts in in_training])), -1, -1)
-
-
-def with_bounds(counts: pd.DataFrame, returned: int, confidence: float) -> pd.DataFrame:
-    """The held-out tally, with each lower `bound` and whether it `shows` the floor."""
-    counts = counts.assign(rows=counts["rows"] + returned)
-    bound = lower_bound(counts["right"], counts["rows"], confidence)
-    return counts.assign(bound=bound, shown=bound >= counts["floor"])
+    If the ratio is at most β, the capital Π (1 + λ(right − β·rows)) is a nonnegative
+    supermartingale, provided that each stake λ depends on earlier pairs only. By Ville's inequality
+    it then ever reaches 1 / (1 − confidence) with probability at most 1 − confidence. The bound is
+    the highest β at which it does. The stakes are those that suit β = `floor`.
+    """
+    if not len(rows):
+        return 0.0
+    goal, squares = -np.log1p(-confidence), (right - floor * rows)[:-1] ** 2
+    variance = np.r_[floor * (1 - floor) + 1e-9, squares].cumsum() / np.arange(1, len(rows) + 1)
+    stakes = np.minimum(np.sqrt(2 * goal / (len(rows) * variance)), _STAKE / max(floor, _STAKE))
+    low, high = 0.0, 1.0
+    for _ in range(30):
+        share = (low + high) / 2
+        rejected = np.log1p(stakes * (right - share * rows)).cumsum().max() >= goal
+        low, high = (share, high) if rejected else (low, share)
+    return low
 
 
 def unshown_floors(
@@ -101,13 +155,15 @@ def unshown_floors(
     highest = np.floor(100 * bounds["bound"]) / 100 if passing is None else passing["floor"]
     table = bounds.assign(highest=highest.reindex(bounds.index).fillna(0))[~bounds["shown"]]
     parts = []
-    for label, measure, floor, right, rows, _, _, best in table.to_numpy().tolist():
+    for label, measure, floor, right, rows, bound, _, best in table.to_numpy().tolist():
         part = f"{measure} {floor:g} of class {label!r} ({right} of {rows} right): "
         part += f"the highest floor that they do show is {best:g}" if best else "they show no floor"
         if best and passing is not None:  # so it does not follow from the counts just given
             part += " (in a fit with lower floors)"
         if floor == 1:
             part += ", and no number of rows can show a floor of 1"
+        elif bound != lower_bound(right, rows, confidence):
+            part += ", as rows in groups or of unequal weight show less than their number suggests"
         elif right > floor * rows:
             sizes = np.unique(np.geomspace(1, 1e9, 2000).round())
             short = sizes[lower_bound(np.floor(right / rows * sizes), sizes, confidence) < floor]

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hscop._arrays import Floats, Ints
+from hscop._arrays import Floats
 from hscop.auto.portfolio import landscape_of
+from hscop.classify.offsets import OutOfFold
 from hscop.methods.run import HISTORY
 from hscop.problems.classification import ClassifierModel
 from hscop.settings import Settings
@@ -18,13 +19,14 @@ from hscop.solve import solve
 
 
 class Found(NamedTuple):
-    """A point x of a model, how the search went, and any classes predicted out of fold."""
+    """A point x, its model if one was built, how the search went, and any classes out of fold."""
 
     model: Any
     x: Floats
+    tau: float
     status: str
     history: pd.DataFrame
-    out_of_fold: Ints | None = None
+    out_of_fold: OutOfFold | None = None
 
 
 @dataclass(eq=False)
@@ -40,6 +42,10 @@ class Engine:
     @property
     def deadline(self) -> float:
         return self.began + self.seconds
+
+    @property
+    def expired(self) -> bool:
+        return time.time() > self.deadline
 
     def solve(
         self,
@@ -62,13 +68,22 @@ class Engine:
             start=start,
             **self.options,
         )
+        if solved.status == "interrupted":  # or a loop would go on, and score half a search
+            raise KeyboardInterrupt
         solved.history["seconds"] += spent
-        return Found(model, solved.point.x, solved.status, solved.history)
+        solved.history[["objective", "bound"]] /= model.ceiling  # as shares of the most
+        return Found(model, solved.point.x, model.tau, solved.status, solved.history)
 
-    def accept(self, model: ClassifierModel, x: Floats, stage: str) -> Found:
+    def without_pip(self, effort: float = 1.0) -> Settings:
+        """The settings of a default fit's search. The last few rows, which PIP wins, are noise."""
+        stages = [stage for stage in self.settings.stages if stage != "pip"] or self.settings.stages
+        return replace(self.settings, stages=stages, effort=effort * self.settings.effort)
+
+    def accept(
+        self, model: Any, x: Floats, tau: float, stage: str, objective: float, residual: float
+    ) -> Found:
         """A point that was found without a method, by this stage of a default fit."""
-        point, spent = model.evaluate(x), time.time() - self.began
-        row = {"stage": stage, "binaries": 0, "objective": point.objective}
-        history = pd.DataFrame([row | {"residual": point.residual, "seconds": spent}])
-        status = "time_limit" if spent > self.seconds else "converged"
-        return Found(model, x, status, history.reindex(columns=list(HISTORY)))
+        row = {"stage": stage, "binaries": 0, "objective": objective, "residual": residual}
+        history = pd.DataFrame([row | {"seconds": time.time() - self.began}])
+        status = "time_limit" if self.expired else "converged"
+        return Found(model, x, tau, status, history.reindex(columns=list(HISTORY)))

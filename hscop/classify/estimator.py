@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import copy
+import time
 from abc import abstractmethod
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hscop._arrays import Floats, Ints
 from hscop._checks import number, one_of
-from hscop.classify.base import FloorClassifier
+from hscop.classify.base import FloorClassifier, TakesWeightsAndGroups
 from hscop.classify.certify import train
+from hscop.classify.confidence import raised
 from hscop.classify.engine import Engine, Found
 from hscop.classify.learner import Candidate
+from hscop.classify.preparing import merged_copies, standardised
 from hscop.classify.task import Task
 from hscop.problems.classification import ClassifierModel
 from hscop.problems.floors import Floors
@@ -25,9 +28,11 @@ from hscop.solvers.dispatch import check_solver
 from hscop.theory.partial import check_size
 
 _CANDIDATE_EFFORT = 0.4  # with `confidence`, several candidates share the work
+DENSE = 100_000_000
+"""The most rows times features of a sparse X for which (39), which is dense, is built."""
 
 
-class PlaneClassifier(FloorClassifier):
+class PlaneClassifier(TakesWeightsAndGroups, FloorClassifier):
     """A classifier whose model is a point of (39) or (40)."""
 
     tau: Any
@@ -35,25 +40,20 @@ class PlaneClassifier(FloorClassifier):
     standardize: bool
     method: str
     solver: str
-    time_limit: float | None
     settings: Any
 
     def _search(self, task: Task) -> str:
         one_of("method", self.method, METHODS)
         number("margin", self.margin, above=True)
-        for name in "tau", "time_limit":
-            if getattr(self, name) is not None:
-                number(name, getattr(self, name), above=True)
+        if self.tau is not None:
+            number("tau", self.tau, above=True)
         check_solver(self.solver)
         settings = self.settings if self.tau else self._settings_by_name(len(task.y))
         learner = PaperLearner if self.tau or isinstance(settings, str) else self._default_learner()
         with one_thread():
             status = train(self, learner(self, settings), task)
         predicted, lead = self._outputs(task.X)
-        right = (predicted == task.y) & (lead >= self.margin * (1 - 1e-9))
-        self.objective_ = float(np.mean(right))
-        if task.objective == "recall":
-            self.objective_ = float(np.mean([right[task.y == j].mean() for j in task.sought]))
+        self.objective_ = task.value((predicted == task.y) & (lead >= self.margin * (1 - 1e-9)))
         return status
 
     def _settings_by_name(self, rows: int) -> Any:
@@ -74,12 +74,15 @@ class PlaneClassifier(FloorClassifier):
         """The learner of a fit that has no `tau` and no settings by name."""
 
     @abstractmethod
-    def _model(self, task: Task, *, paper: bool) -> ClassifierModel:
-        """The problem on standardised rows. Without `tau`, `paper` asks for the paper's τ."""
+    def _model(self, X: Floats, *rest: Any, paper: bool) -> ClassifierModel:
+        """The problem for X, y, the number of classes, the floors and the weights.
+
+        Without `tau`, `paper` asks for the paper's τ.
+        """
 
     @abstractmethod
-    def _adopt(self, model: Any, x: Floats, centre: Floats, scale: Floats) -> None:
-        """Set the fitted arrays, in the user's units, from a point of the model."""
+    def _adopt(self, found: Found, centre: Floats, scale: Floats) -> None:
+        """Set the fitted arrays, in the user's units."""
 
     @abstractmethod
     def _outputs(self, X: Floats) -> tuple[Ints, Floats]:
@@ -94,41 +97,57 @@ class PaperLearner:
     def __init__(self, classifier: Any, settings: Any) -> None:
         self.classifier, self.settings = classifier, settings
 
-    def prepare(self, task: Task, seconds: float, rng: np.random.Generator) -> None:
-        self.centre, self.scale = np.zeros(task.X.shape[1]), np.ones(task.X.shape[1])
-        if self.classifier.standardize:
-            self.centre, self.scale = _scaling(task.X)
-        self.task = replace(task, X=(task.X - self.centre) / self.scale)
+    def prepare(self, task: Task, deadline: float, rng: np.random.Generator) -> None:
+        self.rows = np.flatnonzero(task.mass)
+        task = task if len(self.rows) == len(task.y) else task.rows(self.rows)
+        if self.name != "paper":  # ours have folds, which copies of a row must not straddle
+            task, kept = merged_copies(task)
+            self.rows = self.rows[kept]
+        self.task, self.centre, self.scale = standardised(task, self.classifier.standardize)
 
-    def fit(self, floors: Floors, seconds: float, rng: np.random.Generator) -> Candidate:
+    def fit(self, floors: Floors, deadline: float, rng: np.random.Generator) -> Candidate:
         fitted, task = copy.copy(self.classifier), replace(self.task, floors=floors)
-        model = fitted._model(task, paper=isinstance(self.settings, str))
-        if fitted.method != "auto":  # PIP builds only a part of the full IP at a time
-            check_size(model.entries / (1 if fitted.method in ("full-mip", "idsa") else 4))
-        paper = partial(model.paper_settings, fitted.method)
-        settings = resolve(self.settings, paper, method=fitted.method, seconds=fitted.time_limit)
+        settings = resolve(
+            self.settings,
+            lambda: self.model(task).paper_settings(fitted.method),
+            method=fitted.method,
+            seconds=fitted.time_limit,
+        )
         if fitted.confidence is not None:
             settings = replace(settings, effort=_CANDIDATE_EFFORT * settings.effort)
         options = {n: getattr(fitted, n) for n in ("method", "solver", "n_jobs", "progress")}
-        found = self.search(task, model, Engine(options, settings, seconds, rng))
-        fitted._adopt(found.model, found.x, self.centre, self.scale)
-        fitted.history_, fitted.tau_ = found.history.copy(), found.model.tau
-        fitted.history_[["objective", "bound"]] /= found.model.ceiling  # as shares of the most
-        return Candidate(fitted, found.status, found.out_of_fold)
+        found = self.search(task, Engine(options, settings, deadline - time.time(), rng))
+        fitted._adopt(found, self.centre, self.scale)
+        fitted.history_, fitted.tau_, tested = found.history, found.tau, found.out_of_fold
+        return Candidate(
+            fitted, found.status, tested and tested._replace(rows=self.rows[tested.rows])
+        )
 
-    def search(self, task: Task, model: Any, engine: Engine) -> Found:
-        """A point of the model. Our own learners replace this step."""
-        return engine.solve(model)
+    def model(self, task: Task) -> Any:
+        """(39) or (40). Abstaining is one more class, whose only row has no weight."""
+        X, y, weights, worth = task.X, task.y, task.relative_weights, task.worth
+        if sparse.issparse(X):
+            if np.prod(X.shape, dtype=float) > DENSE:
+                raise ValueError(
+                    f"Solving (39) needs a dense X, and this one would have over {DENSE:,} numbers."
+                    " Leave tau, method and settings at their defaults, or select features."
+                )
+            X = X.toarray()
+        if task.floors.abstain:
+            X, y = np.vstack([X, X.mean(axis=0)]), np.r_[y, task.n_classes]
+            weights, worth = np.r_[task.mass, 0], np.r_[worth, 0]
+        common, method = (X, y, len(worth), raised(task), weights), self.classifier.method
+        model = self.classifier._model(*common, paper=isinstance(self.settings, str))
+        if method != "auto":  # PIP builds only a part of the full IP at a time
+            check_size(model.entries / (1 if method in ("full-mip", "idsa") else 4))
+        return model.changed(worth=worth)
+
+    def search(self, task: Task, engine: Engine) -> Found:
+        """A model that meets the floors, or the closest. Our own learners replace this step."""
+        return engine.solve(self.model(task))
 
 
 def in_user_units(planes: Floats, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
     """The coefficients and offsets of planes that were fitted to `(X - centre) / scale`."""
     coefficients = planes[:, :-1] / scale
     return coefficients, planes[:, -1] - coefficients @ centre
-
-
-def _scaling(X: Floats) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of each column. A constant one is scaled to nothing."""
-    size = np.maximum(np.abs(X).max(axis=0), 1e-300)  # so that squares cannot overflow
-    centre, scale = (X / size).mean(axis=0) * size, (X / size).std(axis=0) * size
-    return centre, np.where(scale > 1e-13 * size, scale, np.inf)

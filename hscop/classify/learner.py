@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hscop._arrays import Ints
+from hscop.classify.offsets import OutOfFold
 from hscop.classify.task import Task
 from hscop.problems.floors import Floors
 
@@ -16,15 +16,15 @@ class Candidate(NamedTuple):
 
     model: Any
     status: str
-    out_of_fold: Ints | None = None
+    out_of_fold: OutOfFold | None = None
 
 
 class Learner(Protocol):
     name: str
     """What the fitted classifier reports as `learner_`."""
 
-    def prepare(self, task: Task, seconds: float, rng: np.random.Generator) -> None:
+    def prepare(self, task: Task, deadline: float, rng: np.random.Generator) -> None:
         """Take the training rows, and do the work that is the same for all floors."""
 
-    def fit(self, floors: Floors, seconds: float, rng: np.random.Generator) -> Candidate:
+    def fit(self, floors: Floors, deadline: float, rng: np.random.Generator) -> Candidate:
         """The best model that meets these floors on those rows, or else the closest."""

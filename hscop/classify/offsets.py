@@ -3,22 +3,51 @@
 A row is predicted as the class j with the highest `scores[j] + offsets[j]`. Choosing the offsets is
 problem (39) with the weights held fixed. It has so few variables that exact line searches, each of
 which raises or lowers a group of classes, solve it well. With two classes one of them is enough.
+
+Abstaining is one more class, whose score is log Σ exp(scores). So a class j is predicted only where
+its probability under the softmax of the scores is at least exp(−offsets[j]).
 """
 
 from __future__ import annotations
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
-from hscop._arrays import Floats, Mask
-from hscop.classify.ledger import Ledger, merit
-from hscop.classify.task import Task, shortfall
+from hscop._arrays import Floats, Ints, Mask
+from hscop.classify.ledger import Ledger
+from hscop.classify.task import Task
 
 RESTARTS = 20
 _PENALTIES = 0.5, 2.0, 8.0  # for missing a floor by one row, in rows that are right
 _ROWS = 5000  # more rows leave fewer local optima, and get fewer restarts
 _FEW = 3000  # restarts times rows that are always worth trying, since few rows make them cheap
+_GROUPS = 5  # the most random groups of classes in one round of line searches
+_WORK = 23_000_000  # rows visited after which no restart begins; half as many again end the last
+_OVERHEAD, _LINES = 3000, 1200  # a line search's fixed cost in rows, and the fewest allowed
+_GRACE = 50_000  # line searches times rows that are done even past the deadline: some 50 ms
+
+
+class OutOfFold(NamedTuple):
+    """Rows that a fold tested, and their scores or classes from a fit that never saw them."""
+
+    rows: Ints
+    values: np.ndarray
+
+
+def log_total(scores: Floats) -> Floats:
+    """log Σ exp(scores) for each row, which is the score of abstaining."""
+    top = scores.max(axis=1)
+    return top + np.log(np.exp(scores - top[:, None]).sum(axis=1))
+
+
+def decided(scores: Floats, offsets: Floats, abstain: bool) -> Ints:
+    """The class of each row, or the number of classes where it is handed over."""
+    shifted = scores + offsets
+    if abstain:
+        shifted = np.column_stack([shifted, log_total(scores)])
+    return shifted.argmax(axis=1)
 
 
 def best_offsets(
@@ -26,7 +55,7 @@ def best_offsets(
     scores: Floats,
     rng: np.random.Generator,
     *,
-    out_of_fold: Floats | None = None,
+    out_of_fold: OutOfFold | None = None,
     patience: int = 3,
     deadline: float = np.inf,
 ) -> Floats:
@@ -36,25 +65,31 @@ def best_offsets(
     both cannot hold, those on `scores` come first. Accuracy alone never moves an offset. Once the
     floors are met, the search ends after `patience` restarts with no gain, or more on few rows.
     """
+    n_classes, abstain = task.n_classes, task.floors.abstain
     search = _OffsetSearch(task, scores, out_of_fold, rng, deadline)
-    best = start = np.zeros(task.n_classes)
+    best = np.r_[np.zeros(n_classes), [-np.log(2 * n_classes)] * abstain]  # no row is handed over
     rank, stalls = search.rank(best), 0
-    if task.objective == "accuracy" and not any(rank[:2]):
-        return best
-    restarts = max(4, RESTARTS * _ROWS // max(len(task.y), _ROWS)) if task.n_classes > 2 else 1
+    start = np.r_[np.zeros(n_classes), [-np.log(2)] * abstain]  # above 1/2 no two classes compete
+    restarts = max(4, RESTARTS * _ROWS // max(len(task.y), _ROWS)) if len(best) > 2 else 1
     patience = max(patience, _FEW // len(task.y))
-    for restart in range(restarts):
-        offsets = start
-        for penalty in _PENALTIES[restart % (len(_PENALTIES) + 1) :] if restarts > 1 else ():
-            offsets = search.descend(offsets, np.full(len(search.strict), penalty))
-        offsets = search.descend(offsets, search.strict)
-        reached, stalls = search.rank(offsets), stalls + 1
+    lines = max(_WORK // (len(search.rows) + _OVERHEAD), _LINES)
+    # The best of many restarts owes more to chance, which a test on other rows would expose.
+    tries = 1 if task.floors.errors else restarts
+    for restart in range(tries if task.objective == "recall" or any(rank[:-1]) else 0):
+        search.move_to(start)
+        # Penalties that rise find better offsets. But under a time limit the floors come first, and
+        # with abstention the first descent is to find each class's own threshold.
+        gradual = restarts > 1 and (restart or (deadline == np.inf and not abstain))
+        for penalty in _PENALTIES[restart % (len(_PENALTIES) + 1) :] if gradual else ():
+            search.descend(penalty, lines)
+        search.descend(search.strict, 1.5 * lines)
+        reached, stalls = search.ledger.rank(search.predicted), stalls + 1
         if reached > rank:
-            best, rank, stalls = offsets, reached, 0
-        if stalls >= patience * (2 if any(rank[:2]) else 1) or time.time() > deadline:
+            best, rank, stalls = search.offsets, reached, 0
+        if stalls >= patience * (2 if any(rank[:-1]) else 1) or search.is_over(lines):
             break
-        start = best + rng.normal(size=task.n_classes) * rng.choice([0.3, 1.0, 3.0])
-    return best - best.mean()
+        start = best + rng.normal(size=len(best)) * rng.choice([0.3, 1.0, 3.0])
+    return best[:-1] - best[-1] if abstain else best - best.mean()
 
 
 class _OffsetSearch:
@@ -62,48 +97,64 @@ class _OffsetSearch:
         self,
         task: Task,
         scores: Floats,
-        out_of_fold: Floats | None,
+        out_of_fold: OutOfFold | None,
         rng: np.random.Generator,
         deadline: float,
     ) -> None:
-        self.ledger, self.kinds, self.scores = Ledger.of(task), task.y, scores
-        self.rng, self.deadline = rng, deadline
-        self.floors = len(self.ledger.constant) - 1
-        self.strict = np.full(
-            self.floors, 1e3 * len(task.y)
-        )  # penalties that no objective outweighs
-        if out_of_fold is not None:
-            self.ledger, self.kinds = self.ledger.twice(), np.r_[task.y, task.n_classes + task.y]
-            self.scores = np.vstack([out_of_fold, scores])
-            self.strict = np.r_[self.strict, 1e4 * self.strict]
+        self.rng, self.deadline, self.lines = rng, deadline, 0
+        tasks, self.strict = [task], np.array([1e3 * len(task.y)])  # no objective outweighs it
+        if out_of_fold is not None and task.floors.errors:  # the room to spare covers both sets
+            tasks, scores = [task.tested(out_of_fold.rows)], out_of_fold.values
+        elif out_of_fold is not None:
+            tasks, self.strict = [task.tested(out_of_fold.rows), task], self.strict * [1, 1e4]
+            scores = np.vstack([out_of_fold.values, scores])
+        if task.floors.abstain:
+            scores = np.column_stack([scores, log_total(scores)])
+        self.ledger, self.scores, self.rows = Ledger(*tasks), scores, np.arange(len(scores))
 
-    def rank(self, offsets: Floats) -> tuple[float, float, float]:
-        totals = self.ledger.totals(self.kinds, (self.scores + offsets).argmax(axis=1))
-        first, second = np.split(totals[1:], [self.floors])
-        return -float(shortfall(second)), -float(shortfall(first)), totals[0]
+    def rank(self, offsets: Floats) -> tuple[float, ...]:
+        self.move_to(offsets)
+        return self.ledger.rank(self.predicted)
 
-    def descend(self, offsets: Floats, penalties: Floats) -> Floats:
+    def move_to(self, offsets: Floats) -> None:
+        self.offsets, self.predicted = offsets, (self.scores + offsets).argmax(axis=1)
+        self.now = self.ledger.totals(self.predicted)
+
+    def is_over(self, lines: float) -> bool:
+        late = time.time() > self.deadline and self.lines * len(self.rows) > _GRACE
+        return self.lines > lines or late
+
+    def descend(self, penalty: float | Floats, lines: float) -> None:
         """Search along each class, and along some random groups, until none of them gains."""
-        n_classes, value = len(offsets), -np.inf
+        n_labels, value = len(self.offsets), -np.inf
         while True:
-            before, groups = value, list(self.rng.permutation(np.eye(n_classes, dtype=bool)))
-            if n_classes > 3:  # with fewer, every group is one class or all but one
-                groups += list(self.rng.random((n_classes // 2, n_classes)) < 0.5)
-            for group in groups[:1] if n_classes == 2 else groups:
+            groups = list(self.rng.permutation(np.eye(n_labels, dtype=bool)))
+            if n_labels > 3:  # with fewer, every group is one class or all but one
+                groups += list(self.rng.random((min(n_labels // 2, _GROUPS), n_labels)) < 0.5)
+            for group in groups[:1] if n_labels == 2 else groups:
                 if group.any() and not group.all():
-                    step, totals = self._line(offsets, group, penalties)
-                    offsets, value = offsets + step * group, float(merit(totals, penalties))
-                if time.time() > self.deadline:
-                    return offsets
+                    self._line(group, penalty)
+                if self.is_over(lines):
+                    return
+            self.now = self.ledger.totals(self.predicted)  # afresh, or rounding would add up
+            before, value = value, self.ledger.merit(self.now, penalty)
             if value <= before + 1e-6 + 1e-9 * abs(value):
-                return offsets
+                return
 
-    def _line(self, offsets: Floats, group: Mask, penalties: Floats) -> tuple[float, Floats]:
-        """The best amount to add to the group's scores, and the totals there."""
-        scores, rows = self.scores + offsets, np.arange(len(self.kinds))
-        inside, outside = (
-            np.flatnonzero(side)[scores[:, side].argmax(axis=1)] for side in (group, ~group)
-        )
-        gaps = scores[rows, outside] - scores[rows, inside]  # past its gap, a row joins the group
-        now = self.ledger.totals(self.kinds, np.where(gaps < 0, inside, outside))
-        return self.ledger.line(self.kinds, gaps, outside, inside, now, penalties)
+    def _line(self, group: Mask, penalty: float | Floats) -> None:
+        """Add the best amount to the group's scores."""
+        member, rival = group[self.predicted], np.empty_like(self.predicted)
+        for rows, side in (member, np.flatnonzero(~group)), (~member, np.flatnonzero(group)):
+            rival[rows] = side[0]
+            if len(side) > 1:
+                rival[rows] = side[(self.scores[rows][:, side] + self.offsets[side]).argmax(axis=1)]
+        inside = np.where(member, self.predicted, rival)
+        outside = np.where(member, rival, self.predicted)
+        gaps = self.scores[self.rows, outside] - self.scores[self.rows, inside]
+        gaps += self.offsets[outside] - self.offsets[inside]  # past its gap, a row joins the group
+        gaps[member] = np.minimum(gaps[member], -1e-300)  # a tie stays as argmax decided it
+        gaps[~member] = np.maximum(gaps[~member], 0)
+        step = self.ledger.line(self.rows, gaps, (outside, inside), self.now, penalty)
+        changed, self.lines = np.flatnonzero((gaps < step) != member), self.lines + 1
+        self.now = self.ledger.moved(self.now, changed, self.predicted[changed], rival[changed])
+        self.predicted[changed], self.offsets = rival[changed], self.offsets + step * group

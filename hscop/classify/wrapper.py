@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 import copy
+import time
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.base import MetaEstimatorMixin, clone
-from sklearn.model_selection import check_cv
+from sklearn.base import MetaEstimatorMixin
 from sklearn.utils import _safe_indexing, get_tags, indexable
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from hscop._arrays import Floats, Ints
-from hscop._checks import whole
-from hscop.classify.base import FloorClassifier
+from hscop.classify.base import FloorClassifier, TakesWeightsAndGroups
 from hscop.classify.certify import train
+from hscop.classify.cross_fitting import check_estimator, fitted_to, scores, splits
 from hscop.classify.learner import Candidate
-from hscop.classify.offsets import best_offsets
+from hscop.classify.offsets import OutOfFold, best_offsets, decided
 from hscop.classify.reports import floor_report, missed_floors
-from hscop.classify.task import Task, folds
+from hscop.classify.task import Task
 from hscop.problems.floors import Floors
 
-_LEAST_ODDS = 1e-15
 
-
-class OffsetClassifier(MetaEstimatorMixin, FloorClassifier):
+class OffsetClassifier(MetaEstimatorMixin, TakesWeightsAndGroups, FloorClassifier):
     """Any scikit-learn classifier, with an offset on each class's score so that floors hold.
 
     The offsets are chosen on out-of-fold scores, for all the floors at once. The floors must also
@@ -36,12 +34,17 @@ class OffsetClassifier(MetaEstimatorMixin, FloorClassifier):
     ----------
     estimator : classifier
         It needs `predict_proba`, whose logarithms are the scores, or else `decision_function`. It
-        is cloned, and gets X as it is, so a pipeline may take text or empty cells.
-    min_precision, min_recall, objective, confidence, on_infeasible
+        is cloned, and gets X as it is, so a pipeline may take text or empty cells. To keep a model
+        that is already fitted, wrap it in `FrozenEstimator` and give `fit` rows that it never saw.
+    min_precision, min_recall, objective, confidence, abstain, on_infeasible
         As in `ScoreClassifier`.
-    cv : int or splitter
-        A number of shuffled, stratified folds, or whatever `cross_val_predict` takes. A row that
-        no fold tests keeps its score from the fit to all rows.
+    cv : int, splitter or list of splits
+        A number of shuffled, stratified folds, or splits of your own. Only the rows that a split
+        tests count as out of fold, each as often as it is tested. Splits that test a row, or one
+        of the `groups`, that they also train on are refused. With a `TimeSeriesSplit`,
+        `confidence` holds out the last rows.
+    time_limit : float, optional
+        Seconds. The estimator is fitted to all rows and to one fold however long that takes.
     random_state : int, optional
         Seeds the folds, the search and the rows set aside. The estimator has its own seed.
 
@@ -50,11 +53,12 @@ class OffsetClassifier(MetaEstimatorMixin, FloorClassifier):
     estimator_ : classifier
         The fitted clone.
     offsets_ : ndarray
-        What is added to the score of each class.
+        What is added to the score of each class. With `abstain`, a row is handed over where no
+        class then reaches log Σ exp of the estimator's scores, which is 0 for probabilities.
     report_, cv_report_ : DataFrame
         Each class's precision and recall beside its floors, on the rows given to `fit` and out of
         fold. A flexible model flatters itself in the first.
-    classes_, bounds_, feasible_, learner_
+    classes_, coverage_, bounds_, feasible_, learner_
         As in `ScoreClassifier`. The learner is "offsets".
 
     Examples
@@ -66,7 +70,6 @@ class OffsetClassifier(MetaEstimatorMixin, FloorClassifier):
     [True, True, True]
     """
 
-    time_limit: float | None = None
     estimator_: Any
     offsets_: Floats
     cv_report_: Any
@@ -80,20 +83,23 @@ class OffsetClassifier(MetaEstimatorMixin, FloorClassifier):
         min_recall: Any = None,
         objective: str = "accuracy",
         confidence: float | None = None,
+        abstain: Any = None,
         cv: Any = 3,
+        time_limit: float | None = None,
         on_infeasible: str = "raise",
         random_state: Any = 0,
     ) -> None:
         self.estimator = estimator
         self.min_precision, self.min_recall = min_precision, min_recall
         self.objective, self.confidence, self.cv = objective, confidence, cv
+        self.abstain, self.time_limit = abstain, time_limit
         self.on_infeasible, self.random_state = on_infeasible, random_state
 
     def decision_function(self, X: Any) -> Floats:
         """The score of each class. With two classes, the second score minus the first."""
         X = self._rows(X)
-        scores = self._scores(self.estimator_, X) + self.offsets_
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+        values = scores(self.estimator_, X, self.classes_) + self.offsets_
+        return values[:, 1] - values[:, 0] if len(self.classes_) == 2 else values
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -111,31 +117,12 @@ class OffsetClassifier(MetaEstimatorMixin, FloorClassifier):
         return indexable(X, y)
 
     def _search(self, task: Task) -> str:
-        if not any(hasattr(self.estimator, n) for n in ("predict_proba", "decision_function")):
-            raise ValueError(
-                "estimator must be a classifier with predict_proba or decision_function; got "
-                f"{self.estimator!r}."
-            )
+        check_estimator(self.estimator, task)
         return train(self, OffsetLearner(self), task)
 
-    def _scores(self, estimator: Any, X: Any) -> Floats:
-        """A column for each class. One that the estimator never saw scores below the others."""
-        if hasattr(estimator, "predict_proba"):
-            given = np.log(np.maximum(np.asarray(estimator.predict_proba(X), float), _LEAST_ODDS))
-        else:
-            given = np.asarray(estimator.decision_function(X), float)
-            given = np.outer(given, [-0.5, 0.5]) if given.ndim == 1 else given
-        known = estimator.classes_
-        if given.shape[1] != len(known) or not np.isfinite(given).all():
-            raise ValueError("The estimator must give one finite score for each class.")
-        if not np.isin(known, self.classes_).all():
-            raise ValueError(f"The estimator predicts {known}, but y holds {self.classes_}.")
-        scores = np.repeat(given.min(axis=1, keepdims=True) - 100, len(self.classes_), axis=1)
-        scores[:, np.searchsorted(self.classes_, known)] = given
-        return scores
-
     def _predicted(self, X: Any) -> Ints:
-        return (self._scores(self.estimator_, X) + self.offsets_).argmax(axis=1)
+        abstains = len(self._labels) > len(self.classes_)
+        return decided(scores(self.estimator_, X, self.classes_), self.offsets_, abstains)
 
     def _objection(self) -> str:
         objection = super()._objection()
@@ -152,29 +139,33 @@ class OffsetLearner:
     def __init__(self, classifier: OffsetClassifier) -> None:
         self.classifier = classifier
 
-    def prepare(self, task: Task, seconds: float, rng: np.random.Generator) -> None:
-        outer, self.task = self.classifier, task
-        labels = outer.classes_[task.y]
-        self.estimator = clone(outer.estimator).fit(task.X, labels)
-        self.scores = outer._scores(self.estimator, task.X)
-        self.out_of_fold = self.scores.copy()
-        for rows, test in self._folds(task, rng):
-            fitted = clone(outer.estimator).fit(_safe_indexing(task.X, rows), labels[rows])
-            self.out_of_fold[test] = outer._scores(fitted, _safe_indexing(task.X, test))
+    def prepare(self, task: Task, deadline: float, rng: np.random.Generator) -> None:
+        outer, self.task, seed = self.classifier, task, self.classifier.random_state
+        seed = int(seed) % 2**32 if isinstance(seed, Integral) else rng.integers(2**31)
+        parts = splits(outer.cv, task, outer.classes_, seed, every_row=outer.confidence is None)
+        self.estimator, tested = fitted_to(outer.estimator, task, outer.classes_), []
+        self.scores = scores(self.estimator, task.X, outer.classes_)
+        if self.estimator is outer.estimator:  # it is frozen, so every row is new to it
+            parts, tested = [], [(np.arange(len(task.y)), self.scores)]
+        elif not parts:
+            raise ValueError("No row can be tested: each class has only one row, or one group.")
+        for rows, test in parts:
+            fitted = fitted_to(outer.estimator, task.rows(rows), outer.classes_)
+            tested.append((test, scores(fitted, _safe_indexing(task.X, test), outer.classes_)))
+            if time.time() > deadline:
+                break
+        self.cut_short = len(tested) < len(parts)
+        self.out_of_fold = OutOfFold(*map(np.concatenate, zip(*tested, strict=True)))
 
-    def fit(self, floors: Floors, seconds: float, rng: np.random.Generator) -> Candidate:
+    def fit(self, floors: Floors, deadline: float, rng: np.random.Generator) -> Candidate:
         fitted, task = copy.copy(self.classifier), replace(self.task, floors=floors)
-        fitted.estimator_ = self.estimator
-        fitted.offsets_ = best_offsets(task, self.scores, rng, out_of_fold=self.out_of_fold)
-        predicted = (self.out_of_fold + fitted.offsets_).argmax(axis=1)
-        fitted.cv_report_ = floor_report(self.task.floors, task.y, predicted, fitted.classes_)
-        return Candidate(fitted, "converged", predicted)
-
-    def _folds(self, task: Task, rng: np.random.Generator) -> Any:
-        cv, seed = self.classifier.cv, self.classifier.random_state
-        if cv is None or isinstance(cv, Integral):
-            seed = int(seed) % 2**32 if isinstance(seed, Integral) else rng.integers(2**31)
-            return folds(task.y, 5 if cv is None else whole("cv", cv, 2), seed)
-        if self.classifier.confidence is not None and not hasattr(cv, "split"):
-            raise ValueError("confidence sets rows aside, so cv must be a number or a splitter.")
-        return check_cv(cv).split(task.X, task.y)
+        fitted.estimator_, (rows, values) = self.estimator, self.out_of_fold
+        fitted.offsets_ = best_offsets(
+            task, self.scores, rng, out_of_fold=self.out_of_fold, deadline=deadline
+        )
+        predicted, tested = decided(values, fitted.offsets_, floors.abstain), self.task.tested(rows)
+        fitted.cv_report_ = floor_report(
+            tested.floors, tested.y, predicted, fitted.classes_, tested.relative_weights
+        )
+        status = "time_limit" if self.cut_short or time.time() > deadline else "converged"
+        return Candidate(fitted, status, OutOfFold(rows, predicted))

@@ -49,6 +49,13 @@ def register(subparsers: argparse._SubParsersAction) -> None:
         metavar="LEVEL",
         help="set rows aside, and return a model only if they show the floors at this confidence",
     )
+    add("--abstain", metavar="LABEL", help="predict this for rows on which the floors cannot hold")
+    add(
+        "--groups",
+        metavar="COLUMN",
+        help="what rows belong to, such as a customer; no fold splits one",
+    )
+    add("--sample-weight", metavar="COLUMN", help="how many rows of the population each stands for")
     add("--time-limit", type=float, metavar="S", help="seconds (default: a fixed amount of work)")
     add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
     for name, use in ("ignore", "leave a column out"), ("categorical", "read it as categories"):
@@ -80,32 +87,40 @@ def _fit(arguments: argparse.Namespace) -> None:
     from sklearn.pipeline import make_pipeline
 
     from hscop import TableEncoder, read_table, save_model
-    from hscop.io.report import fit_report
+    from hscop.io.report import fit_examples, fit_report
 
     classifier = _classifier(arguments)
-    options = "ignore", "categorical", "encoding", "decimal", "sheet"
-    X, y, notes = read_table(
+    options = "ignore", "categorical", "groups", "sample_weight", "encoding", "decimal", "sheet"
+    examples = read_table(
         arguments.file, arguments.target, **{name: getattr(arguments, name) for name in options}
     )
-    labels = sorted(set(y.tolist()))
+    labels = sorted(set(examples.y.tolist()))
     classifier.set_params(
         min_precision=_floors(arguments.min_precision, labels),
         min_recall=_floors(arguments.min_recall, labels),
+        abstain=_abstain(arguments.abstain, labels),
     )
     prepare_stdout(errors="backslashreplace")
     model = make_pipeline(TableEncoder(), classifier)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Column ")  # the notes say it already
-            model.fit(X, y)
+            fit_examples(model, examples)
     except (InfeasibleError, ValueError) as error:
-        tell(notes)  # they may hold the cause
+        tell(examples.notes)  # they may hold the cause
         message = re.sub(r',? or pass on_infeasible="warn"', "", str(error))
+        message = re.sub(
+            r" A search, or a step .*?OffsetClassifier\.", "", message
+        )  # Python's trap
+        crowded = len(classifier.min_precision or ()) == len(labels) and arguments.abstain is None
+        if isinstance(error, InfeasibleError) and crowded:
+            message += " With --abstain LABEL, doubtful rows get no class."
         raise type(error)(f"{message} No model was saved.") from None
     # Without the timings, the same fit gives the same file.
     classifier.history_ = classifier.history_.drop(columns="seconds")
+    report = fit_report(model, examples)  # first, so that Ctrl-C during it leaves the old file
     save_model(model, arguments.out)
-    print(fit_report(model, X, y, notes))
+    print(report)
     print(f"\nSaved {arguments.out}")
 
 
@@ -126,6 +141,18 @@ def _classifier(arguments: argparse.Namespace) -> Any:
     if arguments.model == "tree" or shape:
         return TreeClassifier(**shape).set_params(**options)
     return ScoreClassifier().set_params(**options)
+
+
+def _abstain(text: str | None, labels: list[Any]) -> Any:
+    """The label for rows that are handed over: a whole number among whole numbers, or else text."""
+    from hscop.io.text import Names, tidy
+
+    if text is None:
+        return None
+    label = tidy(text.encode(errors="surrogateescape").decode(errors="replace"))
+    if Names(labels).matches(label):
+        raise ValueError(f"--abstain {label} is one of the classes. Choose another label.")
+    return int(label) if isinstance(labels[0], int) and re.fullmatch(r"-?\d{1,9}", label) else label
 
 
 def _floors(

@@ -30,15 +30,22 @@ _CODE = re.compile(r"[^\W\d].*\d.*|\d.*[^\W\d].*\d|\d{4,}[-/]?[^\W\d]")  # PC 17
 _PADDED = re.compile(r"0\d{2,}")
 _ID = re.compile(r"(?i:(^|[\W_])(id|key|no|nr|number)\.?$|^id[\W_])|[a-z]I[dD]$")
 _FORMATS = "hscop.formats"  # in `DataFrame.attrs`, as text, since pandas copies them at each step
+FLAGS = {"true": "1", "false": "0"}
+_AS_WORDS = {digit: text for text, digit in FLAGS.items()}
 _TOTALS = {"total", "totals", "grand total", "sum"}
 
 
-class Examples(NamedTuple):
-    """What `read_table` returns."""
-
+class _Examples(NamedTuple):
     X: pd.DataFrame
     y: pd.Series
     notes: list[str]
+
+
+class Examples(_Examples):
+    """What `read_table` returns. It unpacks into X, y and the notes."""
+
+    groups: pd.Series | None = None
+    sample_weight: pd.Series | None = None
 
 
 def read_table(
@@ -47,11 +54,16 @@ def read_table(
     *,
     ignore: Iterable[str] = (),
     categorical: Iterable[str] = (),
+    groups: str | None = None,
+    sample_weight: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Examples:
     """Read a CSV, TSV or xlsx file by the rules of `hscop fit`, whose options these are.
+
+    The columns named by `groups` and `sample_weight` are not features. They are in the attributes
+    of those names on the result, for `fit`.
 
     Returns
     -------
@@ -63,10 +75,15 @@ def read_table(
     notes : list of str
         What was guessed, left out or found empty.
     """
-    table = read_cells(path, [target], encoding=encoding, sheet=sheet)
+    roles = [name for name in (target, groups, sample_weight) if name is not None]
+    table = read_cells(path, roles, encoding=encoding, sheet=sheet)
     names, notes = Names(list(table.cells.columns)), list(table.notes)
     cells = table.cells.set_axis(names.names, axis=1)
-    answer = names.position(target)
+    answer, *aside = map(names.position, roles)
+    if len({answer, *aside}) < len(roles):
+        raise ValueError(
+            f"The target, groups and weights need a column each; got {listing(roles)}."
+        )
     ignored, forced = _positions(names, ignore), _positions(names, categorical)
     if cells.empty:
         raise ValueError(f"{os.fspath(path)} has a header but no rows below it.")
@@ -75,7 +92,7 @@ def read_table(
     _refuse_totals(cells)
     used = []
     for position, name in enumerate(names.names):
-        if position in ignored:
+        if position in ignored or position in aside:
             continue
         if not name:
             notes.append(f"Column {position + 1} has no name, and was left out.")
@@ -84,7 +101,45 @@ def read_table(
     forced_names = {names.names[position] for position in forced}
     X, formats = typed(cells.iloc[:, used], notes, forced_names, decimal, table.separator)
     X.attrs[_FORMATS] = json.dumps({name: astuple(each) for name, each in formats.items()})
-    return Examples(X, y, notes)
+    examples = Examples(X, y, notes)
+    if groups is not None:
+        examples.groups = _groups(cells.iloc[:, aside[0]], notes)
+    if sample_weight is not None:
+        marks = {each.decimal for each in formats.values()} - {None}
+        mark = marks.pop() if len(marks) == 1 else None
+        weights = Numbers(cells.iloc[:, aside[-1]])
+        examples.sample_weight = _weights(
+            weights, decimal or weights.mark or mark, table.separator, notes
+        )
+    return examples
+
+
+def _groups(cells: pd.Series, notes: list[str]) -> pd.Series:
+    groups, name = categories(cells), str(cells.name)
+    if groups.hasnans:
+        raise ValueError(f"{count_empty(name, groups)}, but every row needs a group.")
+    notes.append(f"Column {name!r} puts the rows in {counted(groups.nunique(), 'group')}.")
+    notes.extend(_lookalikes(name, list(groups.cat.categories)))
+    return groups
+
+
+def _weights(read: Numbers, mark: str | None, separator: str, notes: list[str]) -> pd.Series:
+    written, remarks = learn(read, mark, separator)
+    weights, name = (
+        pd.Series(read.values(written.decimal), read.column.index),
+        str(read.column.name),
+    )
+    if weights.hasnans:
+        raise ValueError(f"{count_empty(name, weights)}, but every row needs a weight.")
+    if (weights < 0).any():
+        raise ValueError(
+            f"{read.cell(int((weights < 0).argmax()))} is negative, and cannot be a weight."
+        )
+    notes += [
+        *remarks,
+        f"Column {name!r} weighs the rows, from {weights.min():g} to {weights.max():g}.",
+    ]
+    return weights
 
 
 def typed(
@@ -102,12 +157,13 @@ def typed(
     cells.attrs = {}
     forced = {*forced, *cells.select_dtypes("category")}
     numbers = {name: Numbers(column) for name, column in cells.items() if name not in forced}
+    numbers = {name: read for name, read in numbers.items() if not _is_boolean(read)}
     codes = {name for name, read in numbers.items() if read.mostly and _are_codes(read)}
     numbers = {name: read for name, read in numbers.items() if read.mostly and name not in codes}
     marks = dict(zip(numbers, shown_marks(numbers.values(), decimal), strict=True))
     columns, formats = {}, {}
     for name, column in cells.items():
-        if name in numbers and not _is_boolean(column):
+        if name in numbers:
             formats[name], remarks = learn(numbers[name], marks[name], separator)
             advice = ", or pass the column to --categorical or --ignore"
             values = pd.Series(numbers[name].values(formats[name].decimal, advice), cells.index)
@@ -134,7 +190,15 @@ def categories(column: pd.Series) -> pd.Series:
         return None if low in NO_VALUE else low if low in ("true", "false") else text
 
     words = _words(column)
-    return words.map({text: category(text) for text in words.unique()}).astype("category")
+    named = {text: category(text) for text in words.unique()}
+    if are_flags(named.values()) and {*named.values()} & {*FLAGS}:  # so 1 among TRUE is true
+        named = {text: _AS_WORDS.get(text, name) for text, name in named.items()}
+    return words.map(named).astype("category")
+
+
+def are_flags(texts: Iterable[str | None]) -> bool:
+    """Whether these categories are all true, false, 1, 0 or empty."""
+    return {*texts} <= {*FLAGS, *_AS_WORDS, "", None}
 
 
 def count_empty(name: str, values: pd.Series) -> str:
@@ -154,9 +218,12 @@ def _words(column: pd.Series) -> pd.Series:
     return pd.Series(words, column.index, object, column.name)
 
 
-def _is_boolean(column: pd.Series) -> bool:
-    """Whether a spreadsheet stored TRUE and FALSE, which are words in its CSV form too."""
-    return all(isinstance(cell, bool) or not tidy(cell) for cell in column)
+def _is_boolean(read: Numbers) -> bool:
+    """Whether a column holds TRUE or FALSE, as words or stored as such, and else only 1 and 0."""
+    if read.column.dtype.kind in "iuf" or not np.isin(read.point[read.readable], (0, 1)).all():
+        return False
+    seen = categories(read.column).cat.categories
+    return are_flags(seen) and bool(seen.isin([*FLAGS]).any())
 
 
 def _positions(names: Names, chosen: Iterable[str]) -> set[int]:

@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from hscop._arrays import Floats
-from hscop.io.columns import categories, count_empty, typed
+from hscop.io.columns import FLAGS, are_flags, categories, count_empty, typed
 from hscop.io.formats import NumberFormat, changed_unit, read_alone
 from hscop.io.limits import check_limit
 from hscop.io.numbers import Numbers, shown_marks
@@ -104,7 +104,7 @@ def encode(
     given = {
         c.name: cells.iloc[:, i].rename(c.name) for c, i in zip(columns, positions, strict=True)
     }
-    numbers = {c.name: Numbers(given[c.name]) for c in columns if not c.categories}
+    numbers = {c.name: _numbers(c, given[c.name]) for c in columns if not c.categories}
     marks = dict(zip(numbers, shown_marks(numbers.values(), decimal), strict=True))
     blocks, notes = [], list[str]()
     for column in columns:
@@ -123,6 +123,14 @@ def encode(
         notes.extend(map(Concern, changed_unit(read, column.format or NumberFormat())))
         blocks.append(_filled(column, pd.Series(values, cells.index), notes))
     return pd.DataFrame(np.column_stack(blocks), cells.index, features), notes
+
+
+def _numbers(column: Column, cells: pd.Series) -> Numbers:
+    """A column that ran from 0 to 1 in training may now hold TRUE and FALSE."""
+    read = Numbers(cells)
+    if column.range in (None, (0, 1)) and np.isinf(read.point).any():
+        return Numbers(cells.map(lambda cell: FLAGS.get(fold(cell), cell)))
+    return read
 
 
 def _as_version_1(numbers: Numbers, mark: str | None, separator: str, notes: list[str]) -> Floats:
@@ -158,6 +166,9 @@ def _indicators(column: Column, cells: pd.Series, notes: list[str]) -> Floats:
     values, known = categories(cells), Names(column.categories)
     texts = [*values.cat.categories, ""]  # the code of an empty cell is -1
     found = [known.matches(text) for text in texts]
+    if are_flags(column.categories):  # true and 1 are the same, and so are false and 0
+        twin = FLAGS | {digit: text for text, digit in FLAGS.items()}
+        found = [at or known.matches(twin.get(t, t)) for at, t in zip(found, texts, strict=True)]
     found[-1] = found[-1] or known.matches("None")  # which pandas reads as an empty cell
     codes = values.cat.codes.to_numpy()
     positions = np.array([at[0] if len(at) == 1 else -1 for at in found])[codes]

@@ -8,21 +8,45 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from hscop.classify.confidence import lower_bound
-from hscop.classify.reports import floor_report, read_floors
-from hscop.classify.task import folds
+from hscop._arrays import Ints
+from hscop.classify.arguments import read_floors, read_groups, read_weights
+from hscop.classify.confidence import design_effect, lower_bound
+from hscop.classify.reports import floor_report
+from hscop.classify.task import Task
+from hscop.io.columns import Examples
 from hscop.io.text import Concern, counted
 
 _WEIGHTS = 8  # the features of a score model that are shown
 _BARELY = 0.2  # a floored class with a lower recall than this is pointed out
+_COPIES = 0.1  # a larger share of rows that repeat an earlier one is pointed out
 _FEW_ROWS = 2000  # up to here there are five folds, and beyond it three
 
 
-def fit_report(model: Any, X: pd.DataFrame, y: pd.Series, notes: list[str]) -> str:
-    """The report on a pipeline of a `TableEncoder` and a classifier, fitted to X and y."""
-    classifier, training = model[-1], model[-1].report_
-    count, tested = cross_validated(model, X, y)
-    concerns = [*(n for n in notes if isinstance(n, Concern)), *_findings(classifier, tested)]
+def fit_examples(model: Any, examples: Examples, rows: Any = slice(None)) -> Any:
+    """Fit a pipeline of a `TableEncoder` and a classifier to these rows of a table."""
+    by_row = {name: getattr(examples, name) for name in ("sample_weight", "groups")}
+    options = {name: given.iloc[rows] for name, given in by_row.items() if given is not None}
+    model[-1].fit(model[0].fit_transform(examples.X.iloc[rows]), examples.y.iloc[rows], **options)
+    return model
+
+
+def fit_report(model: Any, examples: Examples) -> str:
+    """The report on a pipeline that `fit_examples` fitted to the whole table."""
+    (X, y, notes), classifier, training = examples, model[-1], model[-1].report_
+    classes, codes = classifier.classes_, np.searchsorted(classifier.classes_, y.to_numpy())
+    floors = read_floors(
+        classifier.min_precision, classifier.min_recall, classes, classifier.abstain
+    )
+    weights, groups = (
+        read_weights(examples.sample_weight, codes, classes),
+        read_groups(examples.groups, len(y)),
+    )
+    task = Task(None, codes, len(classes), floors, "accuracy", weights, groups)
+    count, rows, predicted = cross_validated(model, examples, task)
+    held = task.rows(rows)
+    tested = floor_report(floors, held.y, predicted, classes, held.relative_weights)
+    concerns: list[str] = [note for note in notes if isinstance(note, Concern)]
+    concerns += [*_copies(examples), *_findings(classifier, tested, design_effect(task))]
     parts = ["\n- ".join(["Needs attention:", *concerns])] if concerns else []
     read = f"Read {len(X):,} rows with {len(training)} classes, and used {X.shape[1]:,} of the "
     read += "columns."
@@ -32,14 +56,22 @@ def fit_report(model: Any, X: pd.DataFrame, y: pd.Series, notes: list[str]) -> s
     else:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            weights = largest_weights(classifier, model[0].transform(X))
+            largest = largest_weights(classifier, model[0].transform(X))
         title = "The largest weights, each for one standard deviation of its feature:"
-        parts.append(f"{title}\n{_text(weights.rename_axis('feature'))}")
-    title, table = f"Accuracy is {_accuracy(training):.3f} on the training rows", training
+        parts.append(f"{title}\n{_text(largest.rename_axis('feature'))}")
+    accuracy = np.average(training["recall"], weights=task.class_weights[0])
+    title, table = f"Accuracy is {accuracy:.3f} on the training rows", training
+    coverage = f"Coverage is {classifier.coverage_:.3f} on the training rows"
     if count:
-        title += f", and {_accuracy(tested):.3f} in {count}-fold cross-validation (cv)"
+        accuracy = np.average(predicted == held.y, weights=held.mass)
+        title += f", and {accuracy:.3f} in {count}-fold cross-validation (cv)"
+        coverage += f", and {np.average(predicted < len(classes), weights=held.mass):.3f} in cv"
         table = training.join(tested[["precision", "recall"]].add_prefix("cv_"))
     parts.append(f"{title}:\n{_text(table)}")
+    if floors.abstain:
+        parts.append(f"{coverage}. The other rows get {classifier.abstain!r}, and are not right.")
+    if task.weights is not None:
+        parts.append("The shares count weight, and the numbers of rows do not.")
     if classifier.bounds_ is not None:
         title = f"On the rows set aside, at confidence {classifier.confidence:g}:"
         parts.append(f"{title}\n{_text(classifier.bounds_)}")
@@ -50,36 +82,28 @@ def fit_report(model: Any, X: pd.DataFrame, y: pd.Series, notes: list[str]) -> s
     return "\n\n".join(parts)
 
 
-def cross_validated(model: Any, X: pd.DataFrame, y: pd.Series) -> tuple[int, pd.DataFrame]:
-    """The number of folds, and the report on them when the whole fit is repeated without each.
+def cross_validated(model: Any, examples: Examples, task: Task) -> tuple[int, Ints, Ints]:
+    """The number of folds, their rows, and their classes when the whole fit is repeated without.
 
     The model's own folds would flatter it, since its offsets were chosen on them. A fit that
     misses its floors counts as it is. Together the fits keep to the classifier's time limit.
     """
     classifier = model[-1]
-    classes, codes = classifier.classes_, np.searchsorted(classifier.classes_, y.to_numpy())
-    parts = folds(codes, 5 if len(y) <= _FEW_ROWS else 3, classifier.random_state % 2**32)
+    parts = task.folds(5 if len(task.y) <= _FEW_ROWS else 3, classifier.random_state % 2**32)
     limit = classifier.time_limit and classifier.time_limit / max(len(parts), 1)
-    predicted = np.full(len(y), -1)
+    predicted = np.full(len(task.y), -1)
     for train, test in parts:
         again = clone(model)
         again[-1].set_params(on_infeasible="warn", time_limit=limit, progress=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                labels = again.fit(X.iloc[train], y.iloc[train]).predict(X.iloc[test])
+                labels = fit_examples(again, examples, train).predict(examples.X.iloc[test])
             except ValueError:  # so few rows that no column is left to predict from
                 continue
-        if again[-1].status_ == "interrupted":
-            raise KeyboardInterrupt
-        predicted[test] = np.searchsorted(classes, labels)
-    floors, done = (
-        read_floors(classifier.min_precision, classifier.min_recall, classes),
-        predicted >= 0,
-    )
-    return len(parts) * bool(done.any()), floor_report(
-        floors, codes[done], predicted[done], classes
-    )
+        predicted[test] = pd.Index(classifier._labels).get_indexer(labels)
+    rows = np.flatnonzero(predicted >= 0)
+    return len(parts) * bool(len(rows)), rows, predicted[rows]
 
 
 def largest_weights(classifier: Any, features: pd.DataFrame) -> pd.DataFrame:
@@ -89,10 +113,23 @@ def largest_weights(classifier: Any, features: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(weights.T, features.columns, classifier.classes_).iloc[largest]
 
 
-def _findings(classifier: Any, tested: pd.DataFrame) -> Iterator[str]:
+def _copies(examples: Examples) -> Iterator[str]:
+    """Many identical rows, unless groups hold them together or a few categories explain them."""
+    X, y, _ = examples
+    repeats = int(pd.concat([X, y], axis=1).duplicated().sum())
+    combinations = np.log(X.nunique(dropna=False)).sum()
+    if examples.groups is None and repeats > _COPIES * len(y) and combinations > np.log(len(y)):
+        yield (
+            f"{counted(repeats, 'row')} of {len(y):,} are duplicates of an earlier row. If they "
+            "are copies, the figures below flatter the model and --confidence guarantees nothing. "
+            "Remove them, or name what they belong to with --groups."
+        )
+
+
+def _findings(classifier: Any, tested: pd.DataFrame, design: float) -> Iterator[str]:
     """What the figures say that a glance at "met" would miss."""
     training = classifier.report_
-    if _accuracy(training) == 1 and training["rows"].sum() >= 30:
+    if (training["recall"] == 1).all() and training["rows"].sum() >= 30:
         yield "Every training row is right. Check that no column, such as an ID, gives it away."
     for label, row, cv in zip(
         training.index.tolist(), training.itertuples(), tested.itertuples(), strict=True
@@ -110,16 +147,12 @@ def _findings(classifier: Any, tested: pd.DataFrame) -> Iterator[str]:
             ("recall", cv.recall, cv.min_recall, cv.rows),
         ):
             if value < floor and classifier.bounds_ is None:
-                at_best = 1 - lower_bound(round((1 - value) * rows), rows, 0.9)
+                at_best = 1 - lower_bound((1 - value) * rows / design, rows / design, 0.9)
                 size = "more than chance explains" if at_best < floor else "within chance"
                 yield (
                     f"In cross-validation, the {measure} of class {label!r} is {value:.3f}, below "
                     f"its floor of {floor:g} ({size})."
                 )
-
-
-def _accuracy(report: pd.DataFrame) -> float:
-    return float((report["recall"] * report["rows"]).round().sum() / report["rows"].sum())
 
 
 def _text(table: pd.DataFrame) -> str:

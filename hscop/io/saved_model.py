@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from hscop._files import write_atomically
+from hscop.classify.arguments import labels_with
 from hscop.classify.score.estimator import ScoreClassifier
 from hscop.classify.tree.estimator import TreeClassifier
 from hscop.classify.wrapper import OffsetClassifier
@@ -22,7 +23,7 @@ from hscop.io.formats import NumberFormat
 from hscop.io.limits import check_limit
 from hscop.io.saved_values import pack, unpack
 
-FORMAT, VERSION = "hscop-model", 2
+FORMAT, VERSION = "hscop-model", 3
 _KINDS: dict[str, Any] = {"score": ScoreClassifier, "tree": TreeClassifier}
 _FITTED = re.compile(r"[a-z]\w*_")
 
@@ -193,7 +194,8 @@ def _check(kind: str, fitted: dict[str, Any]) -> None:
         _require(isinstance(value, np.ndarray), f"{name} is not an array")
         _require(value.dtype.kind in kinds, f"{name} has the wrong type")
         _require(value.shape == (shape or (value.size,)), f"{name} has the wrong shape")
-        _require(value.dtype.kind != "f" or np.isfinite(value).all(), f"{name} is not finite")
+        finite = value.dtype.kind != "f" or name == "leaf_class_" or np.isfinite(value).all()
+        _require(finite, f"{name} is not finite")
         return value
 
     classes, width = array("classes_", "biufUO"), fitted["n_features_in_"]
@@ -204,19 +206,29 @@ def _check(kind: str, fitted: dict[str, Any]) -> None:
         names = array("feature_names_in_", "OU", width)
         _require(all(isinstance(name, str) for name in names), "a feature's name is not text")
     _require(isinstance(fitted["report_"], pd.DataFrame), "report_ is not a table")
+    abstain = fitted.get("abstain_")
+    _require(abstain is None or np.isscalar(abstain), "abstain_ is not a label")
+    _require(abstain not in classes.tolist(), "abstain_ is one of the classes")
+    known = labels_with(classes, abstain)
     if kind == "score":
+        if abstain is not None or "abstain_coef_" in fitted:
+            planes = len(array("abstain_intercept_", "f"))
+            _require(planes and abstain is not None, "its rule for abstaining is incomplete")
+            array("abstain_coef_", "f", planes, width)
         array("coef_", "f", len(classes), width)
         array("intercept_", "f", len(classes))
         return
-    labels = array("leaf_class_", classes.dtype.kind)
+    labels = array("leaf_class_", known.dtype.kind)
     leaves = len(labels)
     _require(leaves > 1 and leaves.bit_count() == 1, "its leaves do not fill a tree")
-    _require(set(labels) <= set(classes), "leaf_class_ holds an unknown class")
+    _require((pd.Index(known).get_indexer(labels) >= 0).all(), "leaf_class_ holds an unknown class")
     array("coef_", "f", leaves - 1, width)
     if "feature_kinds_" in fitted:
         array("feature_kinds_", "U", width)
     array("threshold_", "f", leaves - 1)
     array("leaf_counts_", "iu", leaves, len(classes))
+    if "leaf_weights_" in fitted:
+        array("leaf_weights_", "f", leaves, len(classes))
 
 
 def _require(condition: Any, fault: str) -> None:

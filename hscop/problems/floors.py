@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,23 @@ from hscop.modeling.form import TOLERANCE
 
 @dataclass(frozen=True, eq=False)
 class Floors:
-    """The floors by class index. With `abstain`, a row may be given no class at all."""
+    """The floors by class index. With `abstain`, a row may be given no class at all.
+
+    Our learners also try to clear each floor by so many standard `errors`; (37) and (38) do not.
+    """
 
     precision: Mapping[int, float]
     recall: Mapping[int, float]
     abstain: bool = False
+    errors: float = 0.0
+
+    @property
+    def by_measure(self) -> dict[str, Mapping[int, float]]:
+        return {"precision": self.precision, "recall": self.recall}
+
+    def with_floor(self, measure: str, j: int, floor: float) -> Floors:
+        change: dict[str, Any] = {measure: {**self.by_measure[measure], j: floor}}
+        return replace(self, **change)
 
     @property
     def classes(self) -> list[int]:

@@ -8,13 +8,20 @@ from scipy.stats import binomtest, norm
 from sklearn.naive_bayes import GaussianNB
 
 from hscop import InfeasibleError, OffsetClassifier, ScoreClassifier, TreeClassifier
-from hscop.classify.confidence import lower_bound, set_aside
+from hscop.classify.confidence import betting_bound, lower_bound, set_aside
+from hscop.classify.task import Task
+from hscop.problems.floors import Floors
 
 
 def sample(rows, seed, gap=2.0):
     rng = np.random.default_rng(seed)
     y = rng.integers(2, size=rows)
     return (gap * y + rng.normal(size=rows))[:, None], y
+
+
+def drawn(y, seed):
+    task = Task(None, y, 2, Floors({}, {}))
+    return set_aside(task, np.random.default_rng(seed).permutation(len(y)))
 
 
 def true_precision(model, gap=2.0):
@@ -60,7 +67,7 @@ def test_the_bounds_come_from_rows_that_the_fit_never_saw(kind, objective):
         ["high", "precision"], ["low", "precision"], ["high", "recall"],
     ]  # fmt: skip
     assert (bounds["bound"] >= bounds["floor"]).all()
-    held, _ = set_aside(y, np.random.default_rng(0))
+    held, _ = drawn(y, 0)
     called = held & (model.predict(X) == "high")
     assert bounds.loc[0, ["right", "rows"]].tolist() == [y[called].sum(), called.sum()]
 
@@ -92,7 +99,7 @@ def test_a_refusal_names_a_floor_that_passes(seed):
 
 def test_a_row_that_goes_back_counts_as_an_error():
     y = np.array([0] * 29 + [1])
-    draws = [set_aside(y, np.random.default_rng(seed)) for seed in range(20)]
+    draws = [drawn(y, seed) for seed in range(20)]
     assert all(not held[-1] and held.sum() + returned == 10 for held, returned in draws)
     assert any(returned for _, returned in draws)
 
@@ -101,3 +108,33 @@ def test_a_row_that_goes_back_counts_as_an_error():
 def test_a_bad_confidence_is_named(confidence):
     with pytest.raises(ValueError, match="confidence must be"):
         ScoreClassifier(min_precision=0.9, confidence=confidence).fit(*sample(30, 0))
+
+
+@pytest.mark.parametrize("heavy", [False, True])
+def test_the_betting_bound_exceeds_the_truth_no_more_often_than_it_may(heavy):
+    """Groups of 1 to 10 rows that err together, or errors that weigh ten times the other rows."""
+    rng, bounds = np.random.default_rng(0), []
+    for _ in range(400):
+        hit = rng.random(120) < (40 / 41 if heavy else 0.8)
+        rows = np.where(hit, 0.1, 1) if heavy else rng.integers(1, 11, 120) / 10
+        bounds.append(betting_bound(hit * rows, rows, 0.8, 0.9))
+    assert np.mean(np.array(bounds) > 0.8) <= 0.1
+    assert np.median(bounds) > (0.5 if heavy else 0.65)
+
+
+def test_a_few_light_rows_without_an_error_do_not_show_a_floor():
+    X, y = sample(150, 0, gap=12)
+    model = ScoreClassifier(min_precision={1: 0.8}, confidence=0.9)
+    assert model.fit(X, y).feasible_
+    with pytest.raises(InfeasibleError, match=r"of unequal weight show less.*would void the test"):
+        model.fit(X, y, sample_weight=10 - 9 * y)
+    X, y = sample(1200, 0, gap=12)
+    assert model.fit(X, y, sample_weight=10 - 9 * y).feasible_
+
+
+def test_the_doubtful_rows_between_two_floored_classes_go_to_the_third():
+    rng = np.random.default_rng(0)
+    y = rng.integers(3, size=1500)
+    X = np.array([[0, 0], [1.5, 0], [0.75, 6]])[y] + rng.normal(size=(1500, 2))
+    model = ScoreClassifier(min_precision={0: 0.8, 1: 0.8}, confidence=0.9).fit(X, y)
+    assert model.predict([[-2, 0], [0.75, 0], [3.5, 0]]).tolist() == [0, 2, 1]

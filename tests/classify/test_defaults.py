@@ -88,3 +88,22 @@ def test_recall_with_no_floor_weighs_all_classes_alike():
     assert ScoreClassifier(objective="recall").fit(*rare(600)).report_["recall"].min() > 0.55
     with pytest.raises(ValueError, match="objective must be one of"):
         ScoreClassifier(objective="f1").fit(*rare(60))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tree_finds_as_much_as_the_best_single_cut_and_has_no_tiny_leaf(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(2000, 3))
+    y = (rng.logistic(size=2000) < 2.7 * X[:, 0] - 5.5) * 1
+    precision, recall, _ = precision_recall_curve(y, X[:, 0])
+    tree = TreeClassifier(max_features=1, objective="recall", min_precision={1: 0.7}).fit(X, y)
+    assert tree.report_.loc[1, "recall"] >= recall[precision >= 0.7].max()
+    leaves = tree.leaf_counts_.sum(axis=1)
+    assert leaves[leaves > 0].min() >= 10
+
+
+def test_rules_keep_a_name_that_holds_a_comparison_whole():
+    X = pd.DataFrame({"age>=65": [0, 1] * 10, "bmi<=25=true": [0, 0, 1, 1] * 5})
+    rules = TreeClassifier(2).fit(X, X.to_numpy() @ [1, 2]).export_text()
+    assert "if [age>=65] >= 1:" in rules
+    assert "if bmi<=25 is true:" in rules

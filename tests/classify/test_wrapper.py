@@ -4,13 +4,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.datasets import make_blobs
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import RandomForestClassifier, VotingClassifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import precision_score, recall_score
-from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    PredefinedSplit,
+    RepeatedKFold,
+    TimeSeriesSplit,
+    cross_val_predict,
+)
 from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.svm import LinearSVC
+from sklearn.svm import SVC, LinearSVC
 
 from hscop import InfeasibleError, OffsetClassifier, TableEncoder
 
@@ -69,8 +79,60 @@ def test_the_estimator_gets_the_table_and_the_labels_as_they_are():
         ({"estimator": LinearRegression()}, "predict_proba or decision_function"),
         ({"cv": 1}, "cv must be an integer of at least 2"),
         ({"cv": [([0], [1])], "confidence": 0.9}, "cv must be a number or a splitter"),
+        ({"cv": PredefinedSplit([0, 1] * 30), "confidence": 0.9}, "list the rows in advance"),
+        ({"cv": [(range(40), range(30, 60))]}, "tests rows that it also trains on"),
+        ({"cv": [(range(40), [70])]}, "must be training and test rows"),
+        ({"cv": [(range(40), [50])]}, "tests no row of the class"),
+        ({"cv": []}, "cv tests no row"),
+        ({"time_limit": 0}, "time_limit must be"),
+        ({"estimator": SVC(decision_function_shape="ovo")}, "pairs of classes"),
+        ({"estimator": SVC(kernel="precomputed")}, "precomputed kernel"),
     ],
 )
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         OffsetClassifier(GaussianNB(), min_precision=0.5).set_params(**options).fit(*blobs(60))
+
+
+def test_only_tested_rows_count_as_out_of_fold():
+    (X, y), cv = blobs(400), TimeSeriesSplit(2, test_size=60)
+    memory = KNeighborsClassifier(1)
+    right = np.concatenate([memory.fit(X[a], y[a]).predict(X[b]) == y[b] for a, b in cv.split(X)])
+    report = OffsetClassifier(KNeighborsClassifier(1), cv=cv).fit(X, y).cv_report_
+    assert report["rows"].sum() == 120
+    assert report["recall"] @ report["rows"] == pytest.approx(right.sum())
+    repeated = OffsetClassifier(GaussianNB(), cv=RepeatedKFold(n_splits=2, n_repeats=2)).fit(X, y)
+    assert repeated.cv_report_["rows"].sum() == 800
+
+
+def test_with_a_time_series_confidence_tests_on_the_last_rows():
+    X, y = blobs(300)
+    model = OffsetClassifier(
+        GaussianNB(), min_recall={1: 0.3}, confidence=0.9, cv=TimeSeriesSplit(2)
+    )
+    assert model.fit(X, y).bounds_["rows"].item() == np.sum(y[200:] == 1)
+    assert model.estimator_.class_count_.tolist() == np.bincount(y[:200]).tolist()
+
+
+def test_splits_that_part_a_group_are_refused():
+    (X, y), groups = blobs(60), np.arange(60) % 10
+    with pytest.raises(ValueError, match="groups on both sides"):
+        OffsetClassifier(GaussianNB(), cv=KFold(3)).fit(X, y, groups=groups)
+    search = GridSearchCV(GaussianNB(), {"var_smoothing": [1e-9]}, cv=GroupKFold(2))
+    assert OffsetClassifier(search, cv=GroupKFold(3)).fit(X, y, groups=groups).feasible_
+
+
+def test_a_frozen_model_is_used_as_it_is_and_a_fitted_one_draws_a_warning():
+    shipped = GaussianNB().fit(*blobs(300, 1))
+    model = OffsetClassifier(FrozenEstimator(shipped), min_precision={1: 0.8}).fit(*blobs(100))
+    assert model.estimator_.estimator is shipped
+    assert model.cv_report_.equals(model.report_)
+    with pytest.warns(UserWarning, match="FrozenEstimator"):
+        OffsetClassifier(shipped).fit(*blobs(100))
+
+
+def test_a_floor_on_a_label_that_scikit_learn_renumbered_says_so():
+    X, y = blobs(60)
+    vote = VotingClassifier([("ours", OffsetClassifier(GaussianNB(), min_recall={3: 0.5}))])
+    with pytest.raises(ValueError, match=r"VotingClassifier.*from 0"):
+        vote.fit(X, y + 1)

@@ -225,3 +225,61 @@ def test_rules_name_categories_and_whole_numbers(hscop, tmp_path):
     out = hscop(*FIT, "--max-features", 1)[1]
     assert "if shift is night:" in out
     assert "if stops >= 3:" in out
+
+
+def service_table():
+    rng = np.random.default_rng(0)
+    y = rng.integers(2, size=240)
+    columns = {"x": (2 * y + rng.normal(size=240)).round(3), "kind": y, "w": 2.5 - y}
+    return pd.DataFrame(columns | {"Client": [f"c{i // 2}" for i in range(240)]})
+
+
+@pytest.mark.parametrize("model", ["score", "tree"])
+def test_groups_weights_and_abstention_from_a_file(hscop, model):
+    table = service_table()
+    table.to_csv("table.csv", sep=";", decimal=",", index=False)
+    options = "--groups", "client", "--sample-weight", "w", "--abstain", "-1", "--model", model
+    status, out, _ = hscop(*FIT, *options, "--min-precision", "0.92")
+    assert status == 0
+    assert all(part in out for part in ("120 groups", "from 1.5 to 2.5", "Coverage is 0."))
+    assert load_model("model.json")[-1].feature_names_in_.tolist() == ["x"]
+    said = np.array([int(row[-1]) for row in rows(hscop(*PREDICT)[1])[1:]])
+    assert set(said) == {-1, 0, 1}
+    precision = np.average(table["kind"], weights=table["w"] * (said == 1))
+    assert load_model("model.json")[-1].report_.loc[1, "precision"] == pytest.approx(precision)
+
+
+@pytest.mark.parametrize(
+    ("cell", "options", "message"),
+    [
+        ("", ["--sample-weight", "w"], "(row 5), but every row needs a weight"),
+        ("-2", ["--sample-weight", "w"], "In row 5, column 'w', '-2' is negative"),
+        ("many", ["--sample-weight", "w"], "In row 5, column 'w', 'many' is not a number"),
+        ("", ["--groups", "w"], "(row 5), but every row needs a group"),
+        ("1", ["--groups", "kind"], "need a column each"),
+        ("1", ["--abstain", "1.0"], "is one of the classes"),
+    ],
+)
+def test_bad_weights_groups_and_labels_are_named(hscop, cell, options, message):
+    table = service_table().astype({"w": object})
+    table.loc[3, "w"] = cell
+    table.to_csv("table.csv", index=False)
+    status, _, said = hscop(*FIT, *options)
+    assert (status, message in said) == (2, True), said
+
+
+def test_many_duplicate_rows_are_pointed_out(hscop):
+    table = service_table().assign(w=np.arange(240) % 7)[["x", "w", "kind"]]
+    pd.concat([table, table[:60]]).to_csv("table.csv", index=False)
+    out = hscop(*FIT)[1]
+    assert "60 rows of 300 are duplicates" in out
+    assert "count weight" not in out
+
+
+def test_ctrl_c_during_the_report_leaves_the_old_model(hscop, tmp_path, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hscop.io.report.cross_validated", stop)
+    (tmp_path / "model.json").write_text("old")
+    assert (hscop(*FIT)[0], (tmp_path / "model.json").read_text()) == (130, "old")

@@ -93,3 +93,15 @@ def test_a_file_with_the_other_mark_is_refused_where_that_matters(tmp_path):
 def test_another_unit_or_range_gives_a_warning(cells, new, message, tmp_path):
     with pytest.warns(UserWarning, match=message):
         trained(tmp_path, *cells).transform(pd.DataFrame({"x": [new]}))
+
+
+FLAGS = [["TRUE", "false"], ["1", "0"], [True, False], [1.0, 0.0], ["True", "0"]]
+
+
+@pytest.mark.parametrize("then", FLAGS, ids=str)
+@pytest.mark.parametrize("now", FLAGS, ids=str)
+def test_true_and_false_match_one_and_zero(then, now):
+    encoder = TableEncoder().fit(pd.DataFrame({"flag": then * 2}))
+    first, second = (encoder.transform(pd.DataFrame({"flag": cells})) for cells in (then, now))
+    pd.testing.assert_frame_equal(first, second)
+    assert first.iloc[0].tolist() != first.iloc[1].tolist()

@@ -90,6 +90,13 @@ def test_each_version_loads_and_can_be_saved_again(kind, version, tmp_path):
     assert model[-1].report_["rows"].tolist() == [3, 3, 6]
 
 
+@pytest.mark.parametrize("kind", ["score", "tree"])
+def test_a_model_of_version_3_still_hands_over_the_doubtful_rows(kind):
+    model = load_model(SAMPLES / f"{kind}-v3.json")
+    assert model.predict(pd.DataFrame({"x": [0, 1, 2]})).tolist() == ["no", "ask", "yes"]
+    assert model[-1].coverage_ == pytest.approx(2 / 3)
+
+
 def changed(document, path, value):
     part = document = copy.deepcopy(document)
     for key in path[:-1]:
@@ -105,7 +112,7 @@ def sample(kind):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (["version"], 3, "version 3, from a newer hscop"),
+        (["version"], 4, "version 4, from a newer hscop"),
         (["version"], "1", "version is not valid"),
         (["format"], "other", "not a model file"),
         (["kind"], "os.system", "neither score nor tree"),
@@ -154,3 +161,14 @@ def test_any_damage_is_refused_or_harmless(kind, tmp_path):
                 assert len(model.predict(table)) == len(LABELS)
     assert len(refusals) > 100
     assert all(message.startswith(str(tmp_path)) for message in refusals)
+
+
+@pytest.mark.parametrize("kind", [ScoreClassifier, TreeClassifier])
+@pytest.mark.parametrize("abstain", [-1, "ask", np.nan])
+def test_weights_and_abstention_survive_a_round_trip(kind, abstain, tmp_path):
+    rows, y = np.repeat([0.0, 1.0, 2.0], 20)[:, None], np.r_[[0] * 20, [0, 1] * 10, [1] * 20]
+    model = kind(min_precision=0.95, abstain=abstain).fit(rows, y, 1.0 + y, np.arange(60) // 2)
+    save_model(model, tmp_path / "model.json")
+    loaded = load_model(tmp_path / "model.json")
+    assert_same(loaded, model)
+    np.testing.assert_equal(loaded.predict([[0], [1], [2]]).tolist(), [0, abstain, 1])

@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hscop_book.paths import DATA as DATA
     from hscop_book.ranges import require as require
     from hscop_book.recording import record as record
     from hscop_book.recording import recorded as recorded
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 # Each name, with its full path inside this package. A name may stand for a whole module.
 _HOMES = {
+    "DATA": "paths.DATA",
     "record": "recording.record",
     "recorded": "recording.recorded",
     "require": "ranges.require",

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from hscop._arrays import Floats, Ints
+from hscop.classify.engine import Found
 from hscop.classify.estimator import PaperLearner, PlaneClassifier, in_user_units
-from hscop.classify.score.regularised import FittedTauLearner, LogisticLearner
-from hscop.classify.task import Task
+from hscop.classify.offsets import log_total
+from hscop.classify.score.regularised import FittedTauLearner, LogisticLearner, lead
 from hscop.problems.score import ScoreModel
 
 
 class ScoreClassifier(PlaneClassifier):
     """A linear score for each class, with floors on precision and recall: problem (39).
+
+    X may be sparse.
 
     Parameters
     ----------
@@ -28,6 +29,10 @@ class ScoreClassifier(PlaneClassifier):
     confidence : float, optional
         Hold out a third of the rows, and accept only a model whose floors they show at this
         confidence, such as 0.9. Without it nothing is guaranteed for new rows.
+    abstain : label, optional
+        Predict this label, which must not be a class, for the rows on which the floors cannot hold,
+        and for as few as possible. A class may then go unpredicted. A class with no precision floor
+        can take any row, so this matters where every class has one.
     tau : float, optional
         The bound on each class's ℓ₁ norm and on its offset; the paper's study has 10. Given a
         number, `fit` solves (39). By default it aims at new rows instead: it fits a logistic
@@ -47,10 +52,15 @@ class ScoreClassifier(PlaneClassifier):
     ----------
     coef_, intercept_ : ndarray
         A row of weights and an offset for each class. The lowest class wins a tie.
+    abstain_coef_, abstain_intercept_ : ndarray
+        With `abstain`, more such rows. A row of X is handed over where log Σ exp of their scores is
+        above the score of every class.
     classes_ : ndarray
         The labels, sorted.
     report_ : DataFrame
         Each class's precision and recall on the rows given to `fit`, beside its floors.
+    coverage_ : float
+        The share of those rows that get a class. It and the report's shares count weight.
     bounds_ : DataFrame or None
         With `confidence`, each floor's counts on the held-out rows and its lower bound.
     feasible_ : bool
@@ -72,6 +82,7 @@ class ScoreClassifier(PlaneClassifier):
         min_recall: Any = None,
         objective: str = "accuracy",
         confidence: float | None = None,
+        abstain: Any = None,
         tau: float | None = None,
         margin: float = 1.0,
         standardize: bool = True,
@@ -85,7 +96,7 @@ class ScoreClassifier(PlaneClassifier):
         progress: bool = False,
     ) -> None:
         self.min_precision, self.min_recall = min_precision, min_recall
-        self.objective, self.confidence = objective, confidence
+        self.objective, self.confidence, self.abstain = objective, confidence, abstain
         self.tau, self.margin, self.standardize = tau, margin, standardize
         self.method, self.solver, self.time_limit = method, solver, time_limit
         self.on_infeasible, self.random_state = on_infeasible, random_state
@@ -96,17 +107,30 @@ class ScoreClassifier(PlaneClassifier):
         scores = self._rows(X) @ self.coef_.T + self.intercept_
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
     def _default_learner(self) -> type[PaperLearner]:
         return LogisticLearner if self.method == "auto" else FittedTauLearner
 
-    def _model(self, task: Task, *, paper: bool) -> ScoreModel:
-        common = task.X, task.y, task.n_classes, task.floors, self.tau or 10.0, self.margin
-        return ScoreModel(*common).changed(worth=task.worth)
+    def _model(self, X: Floats, *rest: Any, paper: bool) -> ScoreModel:
+        y, n_classes, floors, weights = rest
+        return ScoreModel(X, y, n_classes, floors, self.tau or 10.0, self.margin, weights)
 
-    def _adopt(self, model: ScoreModel, x: Floats, centre: Floats, scale: Floats) -> None:
-        self.coef_, self.intercept_ = in_user_units(model.planes(x), centre, scale)
+    def _adopt(self, found: Found, centre: Floats, scale: Floats) -> None:
+        coef, intercept = in_user_units(found.x.reshape(-1, len(scale) + 1), centre, scale)
+        n = len(self.classes_)
+        self.coef_, self.intercept_ = coef[:n], intercept[:n]
+        if self.abstain is not None:
+            self.abstain_coef_, self.abstain_intercept_ = coef[n:], intercept[n:]
 
-    def _outputs(self, X: Floats) -> tuple[Ints, Floats]:
-        scores = X @ self.coef_.T + self.intercept_
-        ranked = np.sort(scores, axis=1)
-        return scores.argmax(axis=1), ranked[:, -1] - ranked[:, -2]
+    def _outputs(self, X: Any) -> tuple[Ints, Floats]:
+        scores = X @ self.coef_.T
+        scores += self.intercept_
+        predicted = scores.argmax(axis=1)
+        if hasattr(self, "abstain_coef_"):
+            doubt = log_total(X @ self.abstain_coef_.T + self.abstain_intercept_)
+            predicted[doubt > scores.max(axis=1)] = len(self.classes_)
+        return predicted, lead(scores)

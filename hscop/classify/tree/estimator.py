@@ -5,14 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hscop._arrays import Floats, Ints
 from hscop._checks import whole
+from hscop.classify.engine import Found
 from hscop.classify.estimator import PaperLearner, PlaneClassifier, in_user_units
 from hscop.classify.reports import refuse
 from hscop.classify.task import Task
-from hscop.classify.tree.labelling import GreedyLearner
-from hscop.problems.heap import route
+from hscop.classify.tree.greedy import GreedyLearner
+from hscop.problems.heap import route, totals
 from hscop.problems.tree import TreeModel
 
 MAX_DEPTH = 10
@@ -30,16 +32,8 @@ class TreeClassifier(PlaneClassifier):
     max_features : int, optional
         The most features in one split, the paper's τ₀. A default tree keeps to three, unless more
         cut its cross-validated loss by a third or its floors need them.
-    min_precision, min_recall : dict or float, optional
-        Floors by class label, or one number for every class. A class with a precision floor must
-        also be predicted rightly at least once.
-    objective : {"accuracy", "recall"}
-        What to maximise within the floors: the share of all rows that are right, or the mean recall
-        of the classes that have a floor (of every class, if none has). Use "recall" to find as much
-        of a rare class as its precision floor allows.
-    confidence : float, optional
-        Hold out a third of the rows, and accept only a model whose floors they show at this
-        confidence, such as 0.9. Without it nothing is guaranteed for new rows.
+    min_precision, min_recall, objective, confidence, abstain
+        As in `ScoreClassifier`.
     tau : float, optional
         The bound τ₁ on each split's ℓ₁ norm and on its threshold; the paper's study has 100. A
         smaller one widens the margin. Given a number, `fit` solves (40). By default it aims at new
@@ -62,20 +56,14 @@ class TreeClassifier(PlaneClassifier):
         A row for each split in heap order: the children of k are 2k + 1 and 2k + 2. A row x goes
         right where `coef_[k] @ x - threshold_[k] >= 0`.
     leaf_class_, leaf_counts_ : ndarray
-        From left to right, each leaf's class, and its training rows by class.
+        From left to right, each leaf's class or `abstain`, and its training rows by class.
+    leaf_weights_ : ndarray
+        With `sample_weight`, the weight of those rows.
     feature_kinds_ : ndarray
         For each feature, "binary" if it held only 0 and 1, "whole" for other whole numbers, and
         otherwise "real". The printed rules are worded by it.
-    classes_ : ndarray
-        The labels, sorted.
-    report_ : DataFrame
-        Each class's precision and recall on the rows given to `fit`, beside its floors.
-    bounds_ : DataFrame or None
-        With `confidence`, each floor's counts on the held-out rows and its lower bound.
-    feasible_ : bool
-        Whether the floors are met, and shown if `confidence` is given.
-    objective_ : float
-        The objective, in which a row counts if it is right by the margin.
+    classes_, report_, coverage_, bounds_, feasible_, objective_
+        As in `ScoreClassifier`.
     learner_ : {"greedy", "paper"}
         What trained the model: the default that `tau` describes, or `method` on (40).
     tau_ : float
@@ -93,6 +81,7 @@ class TreeClassifier(PlaneClassifier):
         min_recall: Any = None,
         objective: str = "accuracy",
         confidence: float | None = None,
+        abstain: Any = None,
         tau: float | None = None,
         margin: float = 1.0,
         standardize: bool = True,
@@ -107,7 +96,7 @@ class TreeClassifier(PlaneClassifier):
     ) -> None:
         self.depth, self.max_features = depth, max_features
         self.min_precision, self.min_recall = min_precision, min_recall
-        self.objective, self.confidence = objective, confidence
+        self.objective, self.confidence, self.abstain = objective, confidence, abstain
         self.tau, self.margin, self.standardize = tau, margin, standardize
         self.method, self.solver, self.time_limit = method, solver, time_limit
         self.on_infeasible, self.random_state = on_infeasible, random_state
@@ -116,6 +105,18 @@ class TreeClassifier(PlaneClassifier):
     def apply(self, X: Any) -> Ints:
         """The leaf that each row of X reaches, counted from the left."""
         return route(self._rows(X) @ self.coef_.T - self.threshold_)[0]
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The share of each class among the training rows in each row's leaf, for ranking rows.
+
+        The floors may give a leaf another class than its commonest.
+        """
+        reached = self.apply(X)
+        counts = totals(getattr(self, "leaf_weights_", self.leaf_counts_))
+        for node in np.flatnonzero(~counts.any(axis=1)):
+            counts[node] = counts[(node - 1) // 2]
+        counts = counts[len(self.threshold_) :]
+        return (counts / counts.sum(axis=1, keepdims=True))[reached]
 
     def export_text(self, feature_names: Any = None) -> str:
         """The tree as indented rules in the units of X, with each leaf's rows and precision."""
@@ -142,33 +143,46 @@ class TreeClassifier(PlaneClassifier):
                 f"depth {MAX_DEPTH} and {MAX_CELLS:,} rows times leaves. "
                 f"Use depth={deepest} or less."
             )
-        if len(floors.classes) > 2**depth:
+        if (needed := np.count_nonzero(floors.needed(task.sizes))) > 2**depth:
             refuse(
-                f"The floors are impossible: {len(floors.classes)} classes must be predicted, and "
+                f"The floors are impossible: {needed} classes must be predicted, and "
                 f"a tree of depth {depth} has only {2**depth} leaves. A deeper tree has more.",
                 self.on_infeasible,
             )
         status = super()._search(task)
-        self.leaf_counts_ = np.zeros((2**depth, len(self.classes_)), np.int64)
-        np.add.at(self.leaf_counts_, (route(X @ self.coef_.T - self.threshold_)[0], y), 1)
-        binary, integer = ((X == 0) | (X == 1)).all(axis=0), (np.round(X) == X).all(axis=0)
+        cell = route(X @ self.coef_.T - self.threshold_)[0] * task.n_classes + y
+        self.leaf_counts_, by_weight = (
+            np.bincount(cell, weights, 2**depth * task.n_classes).reshape(2**depth, -1)
+            for weights in (None, task.weights)
+        )
+        if task.weights is not None:
+            self.leaf_weights_ = by_weight
+        integer = (np.round(X[:100]) == X[:100]).all(axis=0)  # which rules out most at once
+        integer[integer] = (np.round(X[:, integer]) == X[:, integer]).all(axis=0)
+        binary = integer.copy()
+        binary[integer] = (np.abs(X[:, integer] - 0.5) < 1).all(axis=0)
         self.feature_kinds_ = np.select([binary, integer], ["binary", "whole"], "real")
         return status
 
     def _default_learner(self) -> type[PaperLearner]:
         return GreedyLearner if self.method == "auto" else PaperLearner
 
-    def _model(self, task: Task, *, paper: bool) -> TreeModel:
-        default = 100.0 if paper else 2 * self.margin * np.sqrt(len(task.y))
-        common = task.X, task.y, task.n_classes, task.floors, self.tau or default, self.margin
-        model = TreeModel(*common, depth=int(self.depth), max_features=self.max_features)
-        return model.changed(worth=task.worth)
+    def _model(self, X: Floats, *rest: Any, paper: bool) -> TreeModel:
+        y, n_classes, floors, weights = rest
+        tau = self.tau or (100.0 if paper else 2 * self.margin * np.sqrt(len(y)))
+        common = X, y, n_classes, floors, tau, self.margin, weights
+        return TreeModel(*common, depth=int(self.depth), max_features=self.max_features)
 
-    def _adopt(self, model: TreeModel, x: Floats, centre: Floats, scale: Floats) -> None:
-        x = model.tidied(x, merge=self.method == "auto")
-        self.coef_, offsets = in_user_units(model.planes(x), centre, scale)
-        self.threshold_, self.leaf_class_ = -offsets, self.classes_[model.labels(x)]
+    def _adopt(self, found: Found, centre: Floats, scale: Floats) -> None:
+        x = found.model.tidied(found.x, merge=self.method == "auto")
+        self.coef_, offsets = in_user_units(found.model.planes(x), centre, scale)
+        self.threshold_, self.leaf_class_ = -offsets, self._labels[found.model.labels(x)]
 
     def _outputs(self, X: Floats) -> tuple[Ints, Floats]:
         leaf, margin = route(X @ self.coef_.T - self.threshold_)
-        return np.searchsorted(self.classes_, self.leaf_class_)[leaf], margin
+        return self._leaf_indices[leaf], margin
+
+    @property
+    def _leaf_indices(self) -> Ints:
+        """Each leaf's place in `classes_`, or the number of classes if it abstains."""
+        return pd.Index(self._labels).get_indexer(self.leaf_class_)

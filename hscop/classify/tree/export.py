@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -24,11 +25,12 @@ class Leaf:
     label: str
     index: int
     rows: int
-    precision: float
+    precision: float | None  # None where the rows are handed over
 
     @property
     def facts(self) -> list[str]:
-        return [f"{self.rows:,} row{'s' * (self.rows != 1)}", f"precision {self.precision:.3f}"]
+        share = "handed over" if self.precision is None else f"precision {self.precision:.3f}"
+        return [f"{self.rows:,} row{'s' * (self.rows != 1)}", share]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +52,18 @@ def outline(model: Any, feature_names: Any = None) -> Rule | Leaf:
     check_is_fitted(model)
     names, counts = _names(model, feature_names), totals(model.leaf_counts_)
 
+    weights = getattr(model, "leaf_weights_", model.leaf_counts_)
+    reached = totals(weights).sum(axis=1) > 0
     # A model from the first release did not record what its features held.
     kinds = getattr(model, "feature_kinds_", np.full(len(names), "real"))
 
     def visit(node: int) -> Rule | Leaf:
         if node >= len(model.threshold_):
-            label, rows = model.leaf_class_[node - len(model.threshold_)], int(counts[node].sum())
-            index = int(np.searchsorted(model.classes_, label))
-            return Leaf(_one_line(label), index, rows, counts[node, index] / rows)
-        branches = [visit(child) for child in (2 * node + 2, 2 * node + 1) if counts[child].any()]
+            leaf, rows = node - len(model.threshold_), int(counts[node].sum())
+            index, mass = int(model._leaf_indices[leaf]), weights[leaf]
+            precision = mass[index] / mass.sum() if index < len(mass) else None
+            return Leaf(_one_line(model.leaf_class_[leaf]), index, rows, precision)
+        branches = [visit(child) for child in (2 * node + 2, 2 * node + 1) if reached[child]]
         if len(branches) == 1:
             return branches[0]
         threshold = model.threshold_[node]
@@ -69,12 +74,12 @@ def outline(model: Any, feature_names: Any = None) -> Rule | Leaf:
         if len(used) == 1 and kinds[j := used[0]] != "real":
             cut, upward = threshold / coef[j], coef[j] > 0
             if kinds[j] == "binary":
-                test = _category(names[j]) or f"{names[j]} >= 1"
+                test = _category(names[j]) or f"{_whole(names[j])} >= 1"
                 return Rule([test], *(branches if upward else branches[::-1]))
             bound = f">= {math.ceil(cut)}" if upward else f"<= {math.floor(cut)}"
-            return Rule([names[j], bound], *branches)
+            return Rule([_whole(names[j]), bound], *branches)
         terms = [
-            f"[{_category(name)}]" if kind == "binary" and _category(name) else name
+            f"[{_category(name)}]" if kind == "binary" and _category(name) else _whole(name)
             for name, kind in zip(names, kinds, strict=True)
         ]
         return Rule(_parts(coef, threshold, terms, digits), *branches)
@@ -95,8 +100,14 @@ def wrapped(parts: Iterable[str], width: int) -> list[str]:
 
 def _category(name: str) -> str:
     """`shift=night`, as `TableEncoder` names a category, in words. Empty for any other name."""
-    column, _, value = name.partition("=")
-    return f"{column} is {'empty' if value == '(empty)' else value}" if column and value else ""
+    if not (found := re.fullmatch(r"(.*?[^<>!= ])=([^= ].*)", name)):  # as age>=65 is no category
+        return ""
+    return f"{found[1]} is {'empty' if found[2] == '(empty)' else found[2]}"
+
+
+def _whole(name: str) -> str:
+    """A name, in brackets if it could be mistaken for a comparison."""
+    return f"[{name}]" if re.search("[<>=]", name) else name
 
 
 def _parts(coef: Floats, threshold: float, names: list[str], digits: int) -> list[str]:

@@ -9,13 +9,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, xlogy
 
 from hscop._arrays import Floats, Ints, Mask
-from hscop.classify.task import Task, folds
+from hscop.classify.task import Task
 from hscop.problems.heap import below, route, totals
 
 FEATURES = 3
@@ -24,6 +26,8 @@ FEATURES = 3
 _WIDE, _WORTH_IT = 12, 2 / 3  # the features that are tried then, and the loss that they may leave
 _COSTS = 64.0, 32.0, 16.0, 8.0, 5.0, 3.0, 0.0  # the nats that a split must gain, to be kept
 _BINS = 32  # the cuts of each feature that are compared when one is picked
+_ERROR_ROOM = 0.5  # the standard errors of accuracy that a simpler tree may give up
+_EXACT = 3  # the best features by those, of which every cut is compared
 _FOLDS, _SAMPLE = 5, 10_000
 
 
@@ -38,7 +42,7 @@ class Shape(NamedTuple):
 
 
 class Grown(NamedTuple):
-    """The shapes worth trying, the simplest first, and the last of them before it was pruned."""
+    """The shapes worth trying, the preferred one first, and the last before it was pruned."""
 
     shapes: list[Shape]
     unpruned: Floats
@@ -49,29 +53,31 @@ def grow_and_choose(
     scale: Floats,
     depth: int,
     most: int | None,
-    seconds: float,
+    deadline: float,
     rng: np.random.Generator,
 ) -> Grown:
-    """The simplest tree whose loss is nearly the least. For floors, also the best and the widest.
+    """The simplest tree that is nearly the best. For floors, also those of least log loss.
 
     A split has at `most` so many features. The user's columns were divided by `scale`.
     """
-    deadline, grower = time.time() + seconds, _Grower(task, scale, depth)
+    began, grower = time.time(), _Grower(task, scale, depth, deadline)
     most = min(most or _WIDE, task.X.shape[1])
     widths = sorted({min(width, most) for width in (1, 2, FEATURES, most)})
     rows, parts, losses = task.sample(_SAMPLE, rng), [], []
-    for train, test in folds(task.y[rows], _FOLDS, rng.integers(2**31)):
+    for train, test in replace(task, X=None).rows(rows).folds(_FOLDS, rng.integers(2**31)):
         train, test = rows[train], rows[test]
         grown = [grower.grow(train, width) for width in widths]
         trees = [grower.pruned(*tree, cost) for tree in grown for cost in _COSTS]  # simplest first
         losses.append([grower.losses(*tree, test) for tree in trees])
         parts.append(([planes for planes, _ in trees], train, test))
-        loss = np.hstack([fold[: len(trees)] for fold in losses])
+        loss, errors = np.concatenate([fold[: len(trees)] for fold in losses], axis=2).swapaxes(
+            0, 1
+        )
         best = loss.sum(axis=1).reshape(len(widths), -1).min(axis=1)
-        last = len(parts) == _FOLDS or time.time() > deadline
+        last = len(parts) == _FOLDS or time.time() > (began + deadline) / 2
         if widths[-1] > FEATURES and best[-1] > (_WORTH_IT if last else 0.9) * best[:-1].min():
             widths.pop()
-            loss = loss[: -len(_COSTS)]
+            loss, errors = loss[: -len(_COSTS)], errors[: -len(_COSTS)]
         if last:
             break
     choices = [(width, cost) for width in widths for cost in _COSTS]
@@ -79,11 +85,16 @@ def grow_and_choose(
     if losses:
         total, widest = loss.sum(axis=1), len(choices) - len(_COSTS)
         least, least_wide = int(total.argmin()), widest + int(total[widest:].argmin())
-        chosen = sorted({_simplest(loss), least, least_wide})
+        likely, accurate = _nearly_best(loss, 1.0), _nearly_best(errors, _ERROR_ROOM)
+        first = int(np.argmax(accurate * (1 + likely)))
+        chosen = list(dict.fromkeys([first, *sorted([int(likely.argmax()), least, least_wide])]))
+    # If growing on every row would take too long at the pace of the folds, the sample must do.
+    pace = (time.time() - began) / max(len(parts) * len(rows), 1)
     everyone, shapes = np.arange(len(task.y)), list[Shape]()
     for k in chosen:
         width, cost = choices[k]
-        planes, counts = grower.grow(everyone if time.time() < deadline else rows, width)
+        in_time = time.time() + pace * len(everyone) < deadline
+        planes, counts = grower.grow(everyone if in_time else rows, width)
         pruned = grower.pruned(planes, counts, cost)[0]
         if not any(np.array_equal(pruned, shape.planes) for shape in shapes):
             shapes.append(Shape(pruned, [(each[k], train, test) for each, train, test in parts]))
@@ -92,15 +103,21 @@ def grow_and_choose(
     return Grown(shapes, planes)
 
 
+def smallest_leaf(task: Task) -> int:
+    """The fewest rows that a leaf should have: 10, or less in a small table or for a rare class."""
+    sizes = task.sizes
+    return int(np.clip(min(len(task.y) // 50, sizes[sizes > 0].min() // 2), 1, 10))
+
+
 def leaves(planes: Floats, X: Floats) -> Ints:
     """The leaf that each row reaches. Where there is no split, it goes right."""
     return route(X @ planes[:, :-1].T + planes[:, -1])[0]
 
 
-def _simplest(losses: Floats) -> int:
-    """The first choice within one standard error of the best, from each one's loss on each row."""
+def _nearly_best(losses: Floats, errors: float) -> Mask:
+    """The choices within so many standard errors of the best, from each one's loss on each row."""
     excess = losses - losses[losses.sum(axis=1).argmin()]
-    return int(np.argmax(excess.mean(axis=1) <= excess.std(axis=1) / np.sqrt(excess.shape[1])))
+    return excess.mean(axis=1) <= errors * excess.std(axis=1) / np.sqrt(excess.shape[1])
 
 
 def _likelihood(counts: np.ndarray) -> Floats:
@@ -109,35 +126,53 @@ def _likelihood(counts: np.ndarray) -> Floats:
     return xlogy(counts, counts).sum(axis=-1) - xlogy(rows, rows)
 
 
+def _running_likelihood(y: Ints, mass: Floats) -> Floats:
+    """The `_likelihood` of the first row, the first two, and so on. Each changes one term."""
+    order = np.argsort(y.astype(np.uint16), kind="stable")
+    sizes, sums, own = np.bincount(y), np.r_[0, mass[order].cumsum()], np.empty(len(y))
+    own[order] = sums[1:] - np.repeat(sums[sizes.cumsum() - sizes], sizes)
+    before, rows = np.maximum(own - mass, 0), mass.cumsum()
+    return (xlogy(own, own) - xlogy(before, before)).cumsum() - xlogy(rows, rows)
+
+
 class _Grower:
-    def __init__(self, task: Task, scale: Floats, depth: int) -> None:
-        self.X, self.y, self.n_classes = task.X, task.y, task.n_classes
-        self.scale, self.depth = scale, depth
+    """Past the `deadline` it cuts single features only."""
+
+    def __init__(self, task: Task, scale: Floats, depth: int, deadline: float) -> None:
+        self.X, self.y, self.mass, self.n_classes = task.X, task.y, task.mass, task.n_classes
+        self.scale, self.depth, self.deadline = scale, depth, deadline
+        self.least = smallest_leaf(task)
         self.penalty = 1 + np.log(self.X.shape[1])  # about what the best useless feature gains
-        some = self.X[:: 1 + len(self.X) // _SAMPLE]
-        self.bins = np.empty(self.X.shape, np.uint8)
-        for j, column in enumerate(some.T):
+        self.cuts = []
+        for column in self.X[:: 1 + len(self.X) // _SAMPLE].T:
             cuts = np.unique(column)
             if len(cuts) >= _BINS:
                 cuts = np.unique(np.quantile(column, np.arange(1, _BINS) / _BINS, method="lower"))
-            self.bins[:, j] = np.searchsorted(cuts, self.X[:, j])
+            self.cuts.append(cuts)
 
-    def grow(self, rows: Ints, width: int) -> tuple[Floats, Ints]:
+    def grow(self, rows: Ints, width: int) -> tuple[Floats, Floats]:
         """The planes of a tree with at most `width` features in each, and its counts by node."""
-        splits = 2**self.depth - 1
-        planes = np.zeros((splits, self.X.shape[1] + 1))
-        counts, waiting = np.zeros((splits + 1, self.n_classes), np.int64), [(0, rows)]
+        splits, X, y, mass = 2**self.depth - 1, self.X[rows], self.y[rows], self.mass[rows]
+        bins = np.column_stack(
+            [np.searchsorted(*pair).astype(np.uint8) for pair in zip(self.cuts, X.T, strict=True)]
+        )
+        planes = np.zeros((splits, X.shape[1] + 1))
+        counts, waiting = np.zeros((splits + 1, self.n_classes)), [(0, np.arange(len(rows)))]
         while waiting:
-            node, rows = waiting.pop()
-            if node < splits and (plane := self._split(rows, width)) is not None:
-                planes[node], right = plane, self.X[rows] @ plane[:-1] + plane[-1] >= 0
-                waiting += [(2 * node + 1, rows[~right]), (2 * node + 2, rows[right])]
+            node, at = waiting.pop()
+            most, plane = width if time.time() < self.deadline else 1, None
+            if node < splits:
+                plane = self._split(X[at], y[at], mass[at], bins[at], most)
+            if plane is not None:
+                planes[node], right = plane, X[at] @ plane[:-1] + plane[-1] >= 0
+                waiting += [(2 * node + 1, at[~right]), (2 * node + 2, at[right])]
             else:
-                leaf = below(node, self.depth)[1][-1]
-                counts[leaf] = np.bincount(self.y[rows], minlength=self.n_classes)
+                counts[below(node, self.depth)[1][-1]] = np.bincount(
+                    y[at], mass[at], self.n_classes
+                )
         return planes, totals(counts)
 
-    def pruned(self, planes: Floats, counts: Ints, cost: float) -> tuple[Floats, Floats]:
+    def pruned(self, planes: Floats, counts: Floats, cost: float) -> tuple[Floats, Floats]:
         """Without the subtrees that gain less than `cost` a split, and each leaf's class odds."""
         planes, value = planes.copy(), _likelihood(counts)
         for node in np.flatnonzero(planes.any(axis=1))[::-1]:
@@ -154,19 +189,26 @@ class _Grower:
         return planes, odds[len(planes) :]
 
     def losses(self, planes: Floats, odds: Floats, rows: Ints) -> Floats:
-        return -np.log(np.maximum(odds[leaves(planes, self.X[rows]), self.y[rows]], 1e-3))
+        """Each row's log loss, and whether the commonest class of its leaf is wrong."""
+        leaf, y = leaves(planes, self.X[rows]), self.y[rows]
+        wrong = odds.argmax(axis=1)[leaf] != y
+        return self.mass[rows] * np.array([-np.log(np.maximum(odds[leaf, y], 1e-3)), wrong])
 
-    def _split(self, rows: Ints, width: int) -> Floats | None:
-        X, y, J = self.X[rows], self.y[rows], self.n_classes
+    def _split(self, X: Floats, y: Ints, mass: Floats, bins: Any, width: int) -> Floats | None:
+        J = self.n_classes
         if (y == y[0]).all():
             return None
-        cells = (np.arange(X.shape[1]) * _BINS + self.bins[rows]) * J + y[:, None]
-        counts = np.bincount(cells.ravel(), minlength=X.shape[1] * _BINS * J)
+        cells = (np.arange(X.shape[1]) * _BINS + bins) * J + y[:, None]
+        counts = np.bincount(cells.ravel(), mass.repeat(X.shape[1]), X.shape[1] * _BINS * J)
         left = counts.reshape(-1, _BINS, J).cumsum(axis=1)
-        by_cut = _likelihood(left) + _likelihood(left[:, -1:] - left)
+        by_cut = _likelihood(left) + _likelihood(np.maximum(left[:, -1:] - left, 0))
         gains = np.where((X[0] == X).all(axis=0), -np.inf, by_cut.max(axis=1))
-        used = [int(np.flatnonzero(gains >= gains.max() - 1e-9)[-1])]  # "is yes" before "is no"
-        best, cut = self._cut(X[:, used[0]], y)
+        tried = np.lexsort([np.arange(len(gains)), gains.round(9)])[::-1][
+            :_EXACT
+        ]  # "yes" before "no"
+        cuts = [self._cut(X[:, j], y, mass) for j in tried]
+        first = int(np.argmax(np.round([value for value, _ in cuts], 9)))
+        used, (best, cut) = [int(tried[first])], cuts[first]
         if best == -np.inf:
             return None
         plane = np.zeros(X.shape[1] + 1)
@@ -174,40 +216,44 @@ class _Grower:
         if width == 1:
             return plane
         # A wider split parts two groups of classes: those that the cut parts, or two halves.
-        sizes, right = np.bincount(y, minlength=J), X[:, used[0]] >= cut
-        groups = [np.bincount(y, right, J) > right.mean() * sizes]
+        sizes, right = np.bincount(y, mass, J), X[:, used[0]] >= cut
+        groups = [np.bincount(y, mass * right, J) > np.average(right, weights=mass) * sizes]
         if np.count_nonzero(sizes) > 2:
-            groups.append(_halves(X, y, sizes))
+            groups.append(_halves(X, y, mass, sizes))
         starts = zip(groups, [used, []], strict=False)
-        wider = [each for group, first in starts for each in self._wider(X, y, group, first, width)]
+        wider = [
+            each for group, first in starts for each in self._wider(X, y, mass, group, first, width)
+        ]
         return max([(best, plane), *wider], key=lambda pair: pair[0])[1]
 
     def _wider(
-        self, X: Floats, y: Ints, group: Mask, used: list[int], width: int
+        self, X: Floats, y: Ints, mass: Floats, group: Mask, used: list[int], width: int
     ) -> Iterator[tuple[float, Floats]]:
         """Planes with one feature more at a time, each with its likelihood less the penalty."""
         target = group[y].astype(np.float64)
-        _, odds, design = _logistic(X[:, used], target)
+        _, odds, design = _logistic(X[:, used], target, mass)
         while len(used) < width:
-            extra, gain = _next_feature(X, target, odds, design)
+            extra, gain = _next_feature(X, target, mass, odds, design)
             if gain <= (self.penalty / 2 if len(used) >= FEATURES else 0):
                 return
             used = [*used, extra]
-            weights, odds, design = _logistic(X[:, used], target)
+            weights, odds, design = _logistic(X[:, used], target, mass)
             plane = np.zeros(X.shape[1] + 1)
             plane[used] = self._rounded(weights, used)
-            value, cut = self._cut(X[:, used] @ plane[used], y)
+            value, cut = self._cut(X[:, used] @ plane[used], y, mass)
             plane[-1] = -cut
             yield value - self.penalty * (len(used) - 1), plane
 
-    def _cut(self, values: Floats, y: Ints) -> tuple[float, float]:
+    def _cut(self, values: Floats, y: Ints, mass: Floats) -> tuple[float, float]:
         """The highest likelihood of two sides, and the threshold between them."""
         order = np.argsort(values)
-        values, left = values[order], np.eye(self.n_classes)[y[order]].cumsum(axis=0)
+        values, y, mass = values[order], y[order], mass[order]
         places = np.flatnonzero(np.diff(values) > 1e-9 * np.abs(values).max())
+        places = places[(places + 1 >= self.least) & (places + self.least < len(y))]
         if not len(places):
             return -np.inf, 0.0
-        both = _likelihood(left[places]) + _likelihood(left[-1] - left[places])
+        left, right = _running_likelihood(y, mass), _running_likelihood(y[::-1], mass[::-1])[::-1]
+        both = (left[places] + right[places + 1]).round(9)
         place = places[both.argmax()]
         return float(both.max()), float(values[place] + values[place + 1]) / 2
 
@@ -219,34 +265,37 @@ class _Grower:
         return weights / (np.abs(weights).max() or 1)
 
 
-def _logistic(X: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
+def _logistic(X: Floats, target: Floats, mass: Floats) -> tuple[Floats, Floats, Floats]:
     """A few Newton steps of a ridge logistic regression: its weights, odds and design matrix."""
     spread = X.std(axis=0) + 1e-300
     design = np.column_stack([(X - X.mean(axis=0)) / spread, np.ones(len(X))])
     ridge, weights = np.diag(np.r_[np.ones(X.shape[1]), 1e-3]), np.zeros(design.shape[1])
     for _ in range(6):
         odds = expit(design @ weights)
-        curvature = (design.T * (odds * (1 - odds))) @ design + ridge
-        weights += np.linalg.solve(curvature, design.T @ (target - odds) - ridge @ weights)
+        curvature = (design.T * (mass * odds * (1 - odds))) @ design + ridge
+        weights += np.linalg.solve(curvature, design.T @ (mass * (target - odds)) - ridge @ weights)
     return weights[:-1] / spread, expit(design @ weights), design
 
 
-def _next_feature(X: Floats, target: Floats, odds: Floats, design: Floats) -> tuple[int, float]:
+def _next_feature(
+    X: Floats, target: Floats, mass: Floats, odds: Floats, design: Floats
+) -> tuple[int, float]:
     """The feature that a regression would gain most from, and the nats, by the score test."""
-    weight, X = odds * (1 - odds) + 1e-9, X - X[0]
+    weight, errors, X = mass * odds * (1 - odds) + 1e-9, mass * (target - odds), X - X[0]
     overlap, size = (design.T * weight) @ X, weight @ X**2
     curvature = (design.T * weight) @ design
     explained = np.linalg.solve(curvature + 1e-12 * np.eye(len(curvature)), overlap)
     left = size - (overlap * explained).sum(axis=0)  # nothing, of a feature that is in it already
-    slope = (target - odds) @ X - ((target - odds) @ design) @ explained
+    slope = errors @ X - (errors @ design) @ explained
     gains = np.where(left > 1e-4 * size, slope**2 / np.maximum(2 * left, 1e-300), 0.0)
     return int(gains.argmax()), float(gains.max())
 
 
-def _halves(X: Floats, y: Ints, sizes: Ints) -> Mask:
+def _halves(X: Floats, y: Ints, mass: Floats, sizes: Any) -> Mask:
     """About half of the classes, by rows: one side of the main axis of the class means."""
-    means = np.eye(len(sizes))[y].T @ (X - X.mean(axis=0)) / np.maximum(sizes, 1)[:, None]
+    members = sparse.csr_array((mass / sizes[y], (y, np.arange(len(y)))), (len(sizes), len(y)))
+    means = members @ (X - np.average(X, axis=0, weights=mass))
     axis = np.linalg.svd(means * np.sqrt(sizes)[:, None], full_matrices=False)[2][0]
     order = np.argsort(means @ axis)
-    count = np.abs(sizes[order].cumsum() - len(y) / 2).argmin() + 1
+    count = np.abs(sizes[order].cumsum() - sizes.sum() / 2).argmin() + 1
     return np.isin(np.arange(len(sizes)), order[:count])

@@ -1,83 +1,18 @@
-"""Making a grown tree meet its floors, on new rows too. Not from the paper.
-
-Only the thresholds and the classes of the leaves move: that is (40) with the directions held fixed.
-Moving them flatters the tree, so the same is done without each fold, and the floors are raised
-until they hold on the folds that were left out.
-"""
+"""Moving the thresholds and the labels of a tree: (40) with the directions held fixed."""
 
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
 from hscop._arrays import Floats, Ints
-from hscop.classify.confidence import tally
-from hscop.classify.engine import Engine, Found
-from hscop.classify.estimator import PaperLearner
-from hscop.classify.ledger import Ledger, merit
-from hscop.classify.task import Task, shortfall
-from hscop.classify.tree.growing import FEATURES, Grown, Shape, grow_and_choose, leaves
-from hscop.problems.floors import Floors
+from hscop.classify.ledger import Ledger, Totals
+from hscop.classify.task import Task
+from hscop.classify.tree.growing import smallest_leaf
 from hscop.problems.heap import below
-from hscop.problems.tree import TreeModel
 
-_ROUNDS = 3  # of raising the floors, never more than half of the way to 1
-_PENALTY = 3.0  # for missing a floor by one row out of fold, when trees are compared
-_ROOM = 0.5  # the standard errors by which a floor should hold out of fold
-
-
-class GreedyLearner(PaperLearner):
-    name = "greedy"
-
-    def prepare(self, task: Task, seconds: float, rng: np.random.Generator) -> None:
-        super().prepare(task, seconds, rng)
-        depth, most = int(self.classifier.depth), self.classifier.max_features
-        self.grown = grow_and_choose(self.task, self.scale, depth, most, seconds, rng)
-
-    def search(self, task: Task, model: TreeModel, engine: Engine) -> Found:
-        models, thorough = [model], self.classifier.confidence is None
-        if self.classifier.max_features is None and task.X.shape[1] > FEATURES:
-            models.insert(0, model.changed(max_features=FEATURES, is_sparse=True))
-        return meet_floors(task, models, self.grown, engine, thorough=thorough)
-
-
-def meet_floors(
-    task: Task, models: list[TreeModel], grown: Grown, engine: Engine, *, thorough: bool
-) -> Found:
-    """The first tree that meets the floors, or failing that the first of `models` that does.
-
-    Unless `thorough`, the floors are not raised and no model is solved.
-    """
-    model, shapes = models[0], grown.shapes
-    tries = [(shape.planes, task.floors) for shape in shapes[:: 1 if thorough else -1]]
-    if thorough and task.floors.classes and shapes[0].folds:
-        shape, predicted = _best_shape(task, shapes, engine.deadline)
-        raised = _raised_floors(task, shape, predicted, engine.deadline)
-        tries = [(shape.planes, floors) for floors in raised] + tries
-    tries.append((grown.unpruned, task.floors))
-    closest = None
-    for planes, floors in tries:
-        planes, labels = labelled(replace(task, floors=floors), planes, engine.deadline)
-        planes[~planes.any(axis=1), -1] = 1  # no split: every row goes right, by the margin
-        x = model.joined(model.within_bounds(planes * 1e9 * model.tau), labels)
-        point = model.evaluate(x)
-        if closest is None or point.rank > closest.rank:
-            closest = point
-        if not point.residual:
-            return engine.accept(model, x, "thresholds")
-    assert closest is not None
-    found = engine.accept(model, closest.x, "thresholds")
-    if not thorough:
-        return found
-    stages = [stage for stage in engine.settings.stages if stage != "pip"] or engine.settings.stages
-    for done, model in enumerate(models):
-        settings = replace(engine.settings, stages=stages)
-        found = engine.solve(model, 1 / (len(models) - done), found.x, settings)
-        if found.status == "interrupted" or not model.evaluate(found.x).residual:
-            break
-    return found
+_CUTS = 50  # the most features of which a single cut is tried
 
 
 def labelled(task: Task, planes: Floats, deadline: float) -> tuple[Floats, Ints]:
@@ -89,56 +24,39 @@ def labelled(task: Task, planes: Floats, deadline: float) -> tuple[Floats, Ints]
     strict = 1e3 * len(task.y)  # a penalty that no objective outweighs
     for penalty in [*0.5 * 1.8 ** np.arange(9), strict]:
         late = time.time() > deadline
-        tree.descend(np.full(len(tree.now) - 1, strict if late else penalty))
-        if late or not shortfall(tree.now[1:]):
+        tree.descend(strict if late else penalty, deadline)
+        if late or not tree.ledger.shortfalls(tree.now).any():
             break
     return tree.planes, tree.labels[tree.end]
 
 
-def _out_of_fold(task: Task, shape: Shape, deadline: float) -> Ints:
-    """The class of each row from the tree that never saw it, or −1 if it is in no fold."""
-    predicted = np.full(len(task.y), -1)
-    for planes, train, test in shape.folds:
-        planes, labels = labelled(task.rows(train), planes, deadline)
-        predicted[test] = labels[leaves(planes, task.X[test])]
-    return predicted
-
-
-def _best_shape(task: Task, shapes: list[Shape], deadline: float) -> tuple[Shape, Ints]:
-    """The simplest within a standard error of the best out of fold, and its classes there."""
-    predicted = [_out_of_fold(task, shape, deadline) for shape in shapes]
-    tested = np.flatnonzero(predicted[0] >= 0)
-    y, ledger = task.y[tested], Ledger.of(task.rows(tested))
-    penalties = np.full(len(ledger.constant) - 1, _PENALTY)
-    merits = [merit(ledger.totals(y, each[tested]), penalties) for each in predicted]
-    best = predicted[int(np.argmax(merits))][tested]
-    errors = [np.linalg.norm(task.worth[y] * ((p[tested] == y) != (best == y))) for p in predicted]
-    simplest = int(np.argmax(np.add(merits, errors) >= max(merits)))
-    return shapes[simplest], predicted[simplest]
-
-
-def _raised_floors(task: Task, shape: Shape, predicted: Ints, deadline: float) -> list[Floors]:
-    """The floors that did best out of fold, and then the lower ones that were tried before."""
-    asked, tested, tried, misses = task.floors, predicted >= 0, list[Floors](), []
-    for _ in range(_ROUNDS):
-        if tried:
-            predicted = _out_of_fold(replace(task, floors=asked), shape, deadline)
-        counts = tally(task.floors, task.y[tested], predicted[tested], task.n_classes)
-        floor, rows = counts["floor"].to_numpy(), np.maximum(counts["rows"].to_numpy(), 1)
-        error = np.sqrt(floor * (1 - floor) / rows)
-        gaps = floor + _ROOM * error - counts["right"].to_numpy() / rows
-        gaps[gaps < error / 4] = 0
-        tried.append(asked)
-        misses.append(gaps.sum())
-        if not gaps.any() or time.time() > deadline:
+def best_cut(task: Task, depth: int, deadline: float) -> tuple[Floats, Ints] | None:
+    """The best tree that cuts one feature once, if a class has a floor and at most two have."""
+    floored, sizes = task.floors.classes, task.class_weights[0]
+    if len(floored) not in (1, 2):
+        return None
+    pair = [*floored, *(j for j in np.argsort(-sizes) if j not in floored)][:2]
+    ledger, rows, own = Ledger(task), np.arange(len(task.y)), task.y == pair[0]
+    least, step = smallest_leaf(task), 1 + len(rows) // 10_000
+    apart = np.abs(task.X[own].mean(axis=0) - task.X[::step].mean(axis=0))
+    best, rank = None, None
+    for feature in np.argsort(-apart / (task.X[::step].std(axis=0) + 1e-300))[:_CUTS]:
+        middle = np.median(task.X[own, feature])
+        gaps = middle - task.X[:, feature]
+        ends = np.partition(gaps, [least - 1, -least])[[least - 1, -least]]
+        for left, right in pair, pair[::-1]:
+            change = np.full(len(rows), left), np.full(len(rows), right)
+            now = ledger.totals(np.where(gaps < 0, right, left))
+            shift = ledger.line(rows, gaps, change, now, 1e3 * len(rows), tuple(ends))
+            reached = ledger.rank(np.where(gaps <= shift, right, left))
+            if rank is None or reached > rank:
+                best, rank = (feature, shift - middle, left, right), reached
+        if time.time() > deadline:
             break
-        higher = {"precision": dict(asked.precision), "recall": dict(asked.recall)}
-        for (j, measure, least, *_), gap in zip(counts.to_numpy(), gaps, strict=True):
-            higher[measure][j] = min(higher[measure][j] + gap, (1 + least) / 2)
-        if higher == {"precision": asked.precision, "recall": asked.recall}:
-            break
-        asked = Floors(higher["precision"], higher["recall"])
-    return tried[int(np.argmin(misses)) :: -1]
+    assert best is not None
+    planes = np.zeros((2**depth - 1, task.X.shape[1] + 1))
+    planes[0, [best[0], -1]] = 1, best[1]
+    return planes, np.repeat(best[2:], 2 ** (depth - 1))
 
 
 class _Labelling:
@@ -148,58 +66,94 @@ class _Labelling:
     """
 
     def __init__(self, task: Task, planes: Floats) -> None:
-        self.ledger, self.y, self.planes = Ledger.of(task), task.y, planes.copy()
+        self.ledger, self.task, self.planes = Ledger(task), task, planes.copy()
         self.values = planes[:, :-1] @ task.X.T + planes[:, -1:]
-        self.depth, self.n_classes = len(planes).bit_length(), task.n_classes
+        self.depth, self.least = len(planes).bit_length(), smallest_leaf(task)
         self.splits, self.end = np.flatnonzero(planes.any(axis=1)), np.arange(len(planes) + 1)
         for node in np.flatnonzero(~planes.any(axis=1))[::-1]:
             under = below(node, self.depth)[1]
             self.end[under] = under[-1]
-        self.leaf = self._descent(np.arange(len(self.y)), 0)
-        counts = self._counts()
+        self.leaf = self._descent(np.arange(len(task.y)), 0)
+        counts = self._counts()[:, : task.n_classes]
         self.labels = (counts * task.worth).argmax(axis=1)
         shares = counts / (counts.sum(axis=1, keepdims=True) + 2)
         for j in task.floors.classes:  # give each its likeliest leaf, if one can be spared
-            taken = np.bincount(self.labels, counts.any(axis=1), self.n_classes)
+            taken = np.bincount(self.labels, counts.any(axis=1), task.n_classes)
             spare = (taken[self.labels] > 1) | ~np.isin(self.labels, task.floors.classes)
             if not taken[j] and (shares[:, j] * spare).any():
                 self.labels[(shares[:, j] * spare).argmax()] = j
-        self.now = self.ledger.totals(self.y, self.labels[self.leaf])
+        self.now = self.ledger.totals(self.labels[self.leaf])
 
-    def descend(self, penalties: Floats) -> None:
+    def descend(self, penalty: float, deadline: float) -> None:
         for _ in range(5):
-            before = merit(self.now, penalties)
+            before = self.ledger.merit(self.now, penalty)
             for node in self.splits[::-1]:
-                self._move(node, penalties)
-            self._relabel(penalties)
-            if merit(self.now, penalties) <= before + 0.5:
+                self._move(node, penalty)
+            self._relabel(penalty)
+            late = time.time() > deadline and not self.ledger.shortfalls(self.now).any()
+            if late or self.ledger.merit(self.now, penalty) <= before + 0.5:
                 break
 
-    def _move(self, node: int, penalties: Floats) -> None:
-        """Move a threshold to the best place, with the others held."""
-        under = below(node, self.depth)[1]
+    def _move(self, node: int, penalty: float) -> None:
+        """Move a threshold to the best place, with the others held and no leaf made too small."""
+        under, ledger = below(node, self.depth)[1], self.ledger
+        if len(set(self.labels[self.end[under]])) == 1:
+            return
         rows = np.flatnonzero((self.leaf >= under[0]) & (self.leaf <= under[-1]))
-        if not len(rows) or len(set(self.labels[self.end[under]])) == 1:
+        if not len(rows):
             return
         left, right = (self._descent(rows, 2 * node + side) for side in (1, 2))
-        gaps, old, new = -self.values[node, rows], self.labels[left], self.labels[right]
-        step, totals = self.ledger.line(self.y[rows], gaps, old, new, self.now, penalties)
-        if merit(totals, penalties) > merit(self.now, penalties) + 1e-6:
+        gaps, leaf = -self.values[node, rows], self.leaf[rows]
+        within = self._room(gaps, leaf, under[len(under) // 2])
+        change = self.labels[left], self.labels[right]
+        step = ledger.line(rows, gaps, change, self.now, penalty, within)
+        reached = np.where(gaps <= step, right, left)
+        moved = np.flatnonzero(reached != leaf)
+        now = ledger.moved(
+            self.now, rows[moved], self.labels[leaf[moved]], self.labels[reached[moved]]
+        )
+        if ledger.merit(now, penalty) > ledger.merit(self.now, penalty) + 1e-6:
             self.values[node] += step
             self.planes[node, -1] += step
-            self.leaf[rows], self.now = np.where(gaps < step, right, left), totals
+            self.leaf[rows], self.now = reached, now
 
-    def _relabel(self, penalties: Floats) -> None:
+    def _room(self, gaps: Floats, leaf: Ints, first_on_right: int) -> tuple[float, float]:
+        """The steps between which no leaf is left with too few rows."""
+        low, high = -np.inf, np.inf
+        for t in np.flatnonzero(np.bincount(leaf)) if self.least > 1 else ():
+            own = gaps[leaf == t]
+            kept = min(self.least, len(own))
+            if t < first_on_right:
+                high = min(high, np.partition(own, -kept)[-kept])
+            else:
+                low = max(low, np.partition(own, kept - 1)[kept - 1])
+        return low, high
+
+    def _relabel(self, penalty: float) -> None:
         """Change the label that gains the most, for as long as one does."""
-        gives = np.tensordot(self._counts(), self.ledger.payoff, 1)  # by leaf, label and total
-        every = np.arange(len(gives))
-        for _ in every:
-            after = self.now + gives - gives[every, self.labels][:, None]
-            merits = merit(after, penalties)
-            leaf, label = divmod(int(merits.argmax()), self.n_classes)
-            if merits[leaf, label] <= merit(self.now, penalties) + 1e-6:
+        counts, ledger = self._counts(), self.ledger
+        sizes, leaves = counts.sum(axis=1), np.arange(len(counts))
+        gives, labels = (
+            counts * np.r_[self.task.worth, 0][: ledger.n_labels],
+            np.arange(ledger.n_labels),
+        )
+        gives[:, self.task.n_classes :] = -gives.sum(axis=1, keepdims=True)
+        _, right, called = self.now
+        for _ in leaves:
+            short, held = ledger.short(labels, right, called), self.labels
+            without = ledger.short(held, right[held] - counts[leaves, held], called[held] - sizes)
+            merits = gives - penalty * (
+                ledger.short(labels, right + counts, called + sizes[:, None]) - short
+            )
+            merits -= (gives[leaves, held] + penalty * (without - short[held]))[:, None]
+            merits[leaves, held] = 0
+            leaf, label = divmod(int(merits.argmax()), ledger.n_labels)
+            if merits[leaf, label] <= 1e-6 + 1e-9 * penalty:
                 break
-            self.labels[leaf], self.now = label, after[leaf, label]
+            self.labels[leaf] = label
+            right = np.bincount(held, counts[leaves, held], len(labels)).astype(float)
+            called = np.bincount(held, sizes, len(labels)).astype(float)
+        self.now = Totals(float(gives[leaves, self.labels].sum()), right, called)
 
     def _descent(self, rows: Ints, start: int) -> Ints:
         """The leaf that each row reaches from a node."""
@@ -208,7 +162,8 @@ class _Labelling:
             node = 2 * node + 1 + (self.values[node, rows] >= 0)
         return node - len(self.planes)
 
-    def _counts(self) -> Ints:
-        cells = len(self.end) * self.n_classes
-        counts = np.bincount(self.leaf * self.n_classes + self.y, minlength=cells)
-        return counts.reshape(-1, self.n_classes)
+    def _counts(self) -> Floats:
+        """The mass of each class in each leaf, with a column of zeros for abstaining."""
+        n, ledger = self.ledger.n_labels, self.ledger
+        counts = np.bincount(self.leaf * n + ledger.y, ledger.mass, len(self.end) * n)
+        return counts.reshape(-1, n).astype(float)

@@ -1,0 +1,72 @@
+"""The rows as the score and tree learners want them: standardised, and without copies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hscop._arrays import Floats, Ints
+from hscop.classify.task import Task
+
+_EVIDENCE = 8, 1000  # the fewest and the most rows on which a column is judged to be continuous
+
+
+def standardised(task: Task, wanted: bool) -> tuple[Task, Floats, Floats]:
+    """The task on `(X - centre) / scale`, and those two. A constant column is scaled to nothing.
+
+    A sparse X is not centred. A column of it that is mostly zero is scaled by its largest entry,
+    as its standard deviation would make a rare word huge.
+    """
+    X, width = task.X, task.X.shape[1]
+    if not wanted:
+        return task, np.zeros(width), np.ones(width)
+    share = task.mass / len(task.y)
+    if sparse.issparse(X):
+        X = sparse.csr_array(X)
+        size = np.maximum(abs(X).max(axis=0).toarray().ravel(), 1e-300)
+        X = X @ sparse.diags_array(1 / size)
+        spread = np.sqrt(np.maximum(share @ X**2 - (share @ X) ** 2, 0))
+        spread = np.where(share @ (X != 0) < 0.5, 1.0 * (size > 1e-300), spread)
+        spread[spread < 1e-7] = np.inf
+        return replace(task, X=X @ sparse.diags_array(1 / spread)), np.zeros(width), spread * size
+    size = np.maximum(np.maximum(X.max(axis=0), -X.min(axis=0)), 1e-300)
+    X = X / size  # so that squares cannot overflow
+    first = X[0].copy()
+    X -= first  # so that a constant column is exactly 0
+    centre = share @ X
+    X -= centre
+    spread = np.sqrt(np.einsum("i,ij,ij->j", share, X, X))
+    spread[spread <= 1e-13] = np.inf
+    X /= spread
+    return replace(task, X=X), (first + centre) * size, spread * size
+
+
+def merged_copies(task: Task) -> tuple[Task, Ints]:
+    """The task with each set of copies as one row of their joint weight, and the rows kept.
+
+    Rows that agree in a table with two continuous columns are copies; elsewhere they may agree by
+    chance, and stay apart. The order no longer depends on the one given, so whole weights and
+    copies give the same model.
+    """
+    X, everyone = task.X, np.arange(len(task.y))
+    if task.groups is not None:
+        return task, everyone
+    direction = np.random.default_rng(0).normal(size=X.shape[1])
+    keys = X @ direction if sparse.issparse(X) else np.einsum("ij,j->i", X, direction)
+    if task.relative_weights is None and len(np.unique(keys)) == len(keys):
+        return task, everyone
+    order = np.lexsort([task.y, keys])
+    starts = np.r_[True, (np.diff(keys[order]) != 0) | (np.diff(task.y[order]) != 0)]
+    kept, copies = order[starts], np.flatnonzero(~starts)
+    some = X[kept[:: 1 + len(kept) // _EVIDENCE[1]]]
+    if sparse.issparse(some):
+        some = some[:, np.flatnonzero((some != 0).mean(axis=0) > 0.5)].toarray()
+    values = 1 + np.count_nonzero(np.diff(np.sort(some, axis=0), axis=0), axis=0)
+    continuous = values >= max(0.9 * len(some), _EVIDENCE[0])
+    if continuous.sum() < 2 or (X[order[copies]] != X[order[copies - 1]]).sum():
+        return task, everyone
+    weights = np.ones(len(keys)) if task.weights is None else task.weights
+    joint = np.add.reduceat(weights[order], np.flatnonzero(starts))
+    return replace(task.rows(kept), weights=joint), kept

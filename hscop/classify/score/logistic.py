@@ -1,0 +1,118 @@
+"""A logistic regression whose penalty is chosen by cross-validation. Not from the paper."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+
+from hscop._arrays import Floats
+from hscop.classify.offsets import OutOfFold
+from hscop.classify.regression import penalty, planes_of
+from hscop.classify.task import Task
+
+SAMPLE = 5000
+"""The rows on which the penalty is chosen."""
+
+FOLDS, _OFFSET_FOLDS = 3, 10  # the offsets need fits that are much like the one on all rows
+_STRENGTHS = 0.001, 0.01, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4  # scikit-learn's C, in the order tried
+_QUICK = 200_000  # a fit to so many numbers times classes is over before it is worth stopping
+_GROWTH = 4  # under a time limit, each fit has so many times the rows of the last
+
+
+class Scorer(NamedTuple):
+    """Planes fitted to the training rows, and scores from planes that never saw their rows."""
+
+    planes: Floats
+    out_of_fold: OutOfFold | None
+
+
+def logistic_scorer(task: Task, deadline: float, rng: np.random.Generator) -> Scorer:
+    """The regression on as many rows, and with as many folds, as there is time for."""
+    gap = _two_valued_gaps(task.X)
+    task = replace(task, X=task.X / gap) if (gap != 1).any() else task
+    fit = Regression(task)
+    C = _best_strength(task, time.time() + (deadline - time.time()) / 3, rng)
+    size = SAMPLE if deadline < np.inf else len(task.y)
+    while 2 * size < len(task.y):
+        part, began = task.rows(task.sample(size, rng)), time.time()
+        planes, size = fit.planes(C, part, deadline), size * _GROWTH
+        if began + (1 + 2 * _GROWTH) * (time.time() - began) > deadline:
+            planes[:, -1] += np.log(task.class_weights[0] / part.class_weights[0])
+            planes[:, -1] -= planes[:, -1].mean()  # the sample had more of the rare classes
+            return Scorer(planes / np.r_[gap, 1], None)
+    planes, tested = fit.planes(C, task, deadline), []
+    if task.floors.classes or task.objective == "recall":
+        count = _OFFSET_FOLDS if len(task.y) <= SAMPLE else FOLDS
+        for train, test in task.folds(count, rng.integers(2**31)):
+            if time.time() < deadline:
+                tested.append(
+                    (test, scores(fit.planes(C, task.rows(train), deadline), task.X[test]))
+                )
+    out_of_fold = OutOfFold(*map(np.concatenate, zip(*tested, strict=True))) if tested else None
+    return Scorer(planes / np.r_[gap, 1], out_of_fold)
+
+
+def scores(planes: Floats, X: Any) -> Floats:
+    values = X @ planes[:, :-1].T
+    values += planes[:, -1]
+    return values
+
+
+class Regression:
+    """One regression after another, each of which starts where the last one ended."""
+
+    def __init__(self, task: Task) -> None:
+        few = task.n_classes * (task.X.shape[1] + 1) <= 300
+        self.model = LogisticRegression(solver="newton-cholesky" if few else "lbfgs")
+        self.burst = 4 if few else 10  # the iterations between two looks at the clock
+
+    def planes(self, C: float, task: Task, deadline: float = np.inf) -> Floats:
+        small = task.X.size * task.n_classes < _QUICK
+        iterations = 100 if small or deadline == np.inf else self.burst
+        self.model.set_params(**penalty(C), max_iter=iterations, warm_start=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore"
+            )  # an unfinished fit is judged by its loss like any other
+            for _ in range(100 // iterations):
+                self.model.fit(task.X, task.y, task.relative_weights)
+                if self.model.n_iter_.max() < iterations or time.time() > deadline:
+                    break
+        return planes_of(self.model)
+
+
+def _best_strength(task: Task, deadline: float, rng: np.random.Generator) -> float:
+    """The C with the least cross-validated log loss, or 1 if there is no time to find it."""
+    task, losses = task.rows(task.sample(SAMPLE, rng)), list[float]()
+    parts = [(Regression(task), *rows) for rows in task.folds(FOLDS, rng.integers(2**31))]
+    for C in _STRENGTHS if parts else ():
+        loss = 0.0
+        for fit, train, test in parts:
+            fit.planes(C, task.rows(train), deadline)
+            if time.time() > deadline:  # so do not settle for a strong penalty that came first
+                best = _STRENGTHS[np.argmin(losses)] if losses else C
+                return best if np.argmin([*losses, np.inf]) < len(losses) - 1 else max(best, 1.0)
+            own = fit.model.predict_proba(task.X[test])[np.arange(len(test)), task.y[test]]
+            loss -= task.mass[test] @ np.log(np.maximum(own, 1e-3))  # no single row decides
+        losses.append(loss)
+        if len(losses) > 3 and losses[-3] < min(losses[-2:]):
+            break
+    return _STRENGTHS[np.argmin(losses)] if losses else 1.0
+
+
+def _two_valued_gaps(X: Any) -> Floats:
+    """Standardising makes a rare category huge, and nearly free of the penalty. These undo it."""
+    gaps = np.ones(X.shape[1])
+    if not sparse.issparse(X):
+        few = np.count_nonzero(np.diff(np.sort(X[:100], axis=0), axis=0), axis=0) <= 1
+        columns = X[:, few]
+        low, high = columns.min(axis=0), columns.max(axis=0)
+        two_valued = ((low == columns) | (high == columns)).all(axis=0)
+        gaps[few] = np.where(two_valued, np.maximum(high - low, 1), 1.0)
+    return gaps

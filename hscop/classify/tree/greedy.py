@@ -1,0 +1,127 @@
+"""The default tree: a grown one that meets its floors, on new rows too. Not from the paper.
+
+Only the thresholds and the classes of the leaves move. Moving them flatters the tree, so the same
+is done without each fold, and the floors are raised until they hold on the folds left out.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from hscop._arrays import Floats, Ints
+from hscop.classify.confidence import tally
+from hscop.classify.engine import Engine, Found
+from hscop.classify.estimator import PaperLearner
+from hscop.classify.ledger import Ledger
+from hscop.classify.task import Task
+from hscop.classify.tree.growing import FEATURES, Shape, grow_and_choose, leaves
+from hscop.classify.tree.labelling import best_cut, labelled
+from hscop.problems.floors import Floors
+
+_ROUNDS = 3  # of raising the floors, never more than half of the way to 1
+_PENALTY = 3.0  # for missing a floor by one row out of fold, when trees are compared
+_ROOM = (
+    0.5  # the standard errors by which a floor should hold out of fold, unless it costs coverage
+)
+
+
+class GreedyLearner(PaperLearner):
+    name = "greedy"
+
+    def prepare(self, task: Task, deadline: float, rng: np.random.Generator) -> None:
+        super().prepare(task, deadline, rng)
+        self.depth, most = int(self.classifier.depth), self.classifier.max_features
+        self.grown = grow_and_choose(self.task, self.scale, self.depth, most, deadline, rng)
+
+    def search(self, task: Task, engine: Engine) -> Found:
+        """The first grown tree that meets the floors, or failing that a solution of (40).
+
+        With `confidence`, the candidates have raised floors already, and (40) is not solved.
+        """
+        thorough, model = self.classifier.confidence is None, self.model(task)
+        planes, labels = self._labelled(task, engine.deadline, thorough=thorough)
+        planes[~planes.any(axis=1), -1] = 1  # no split: every row goes right, by the margin
+        x = model.joined(model.within_bounds(planes * 1e9 * model.tau), labels)
+        point = model.evaluate(x)
+        reached = point.objective / model.ceiling, point.residual
+        found = engine.accept(model, x, model.tau, "thresholds", *reached)
+        models = [model]
+        if self.classifier.max_features is None and task.X.shape[1] > FEATURES:
+            models.insert(0, model.changed(max_features=FEATURES, is_sparse=True))
+        for done, model in enumerate(models if thorough else ()):
+            if engine.expired or not (
+                point.residual or (model.labels(found.x) == task.n_classes).all()
+            ):
+                break
+            found = engine.solve(model, 1 / (len(models) - done), found.x, engine.without_pip())
+            point = model.evaluate(found.x)
+        return found
+
+    def _labelled(self, task: Task, deadline: float, *, thorough: bool) -> tuple[Floats, Ints]:
+        shapes, ledger = self.grown.shapes, Ledger(task)
+        tries = [(shape.planes, task.floors) for shape in shapes[:: 1 if thorough else -1]]
+        if thorough and task.floors.classes and shapes[0].folds and time.time() < deadline:
+            shape, predicted = _best_shape(task, shapes, deadline)
+            raised = _raised_floors(task, shape, predicted, deadline)
+            tries = [(shape.planes, floors) for floors in raised] + tries
+
+        def rank(tree: tuple[Floats, Ints]) -> tuple[float, ...]:
+            return ledger.rank(tree[1][leaves(tree[0], task.X)])
+
+        ranked = []
+        for planes, floors in [*tries, (self.grown.unpruned, task.floors)]:
+            tree = labelled(replace(task, floors=floors), planes, deadline)
+            ranked.append((rank(tree), tree))
+            if not ranked[-1][0][0] or time.time() > deadline:
+                break
+        if task.objective == "recall" and (cut := best_cut(task, self.depth, deadline)):
+            ranked.insert(0, (rank(cut), cut))
+        return max(ranked, key=lambda pair: pair[0])[1]
+
+
+def _out_of_fold(task: Task, shape: Shape, deadline: float) -> Ints:
+    """The class of each tested row, fold by fold, from the tree that never saw it."""
+    predicted = []
+    for planes, train, test in shape.folds:
+        planes, labels = labelled(task.rows(train), planes, deadline)
+        predicted.append(labels[leaves(planes, task.X[test])])
+    return np.concatenate(predicted)
+
+
+def _tested(task: Task, shape: Shape) -> Task:
+    return task.tested(np.concatenate([test for *_, test in shape.folds]))
+
+
+def _best_shape(task: Task, shapes: list[Shape], deadline: float) -> tuple[Shape, Ints]:
+    """The first within a standard error of the best out of fold, and its classes there."""
+    predicted = [_out_of_fold(task, shape, deadline) for shape in shapes]
+    ledger = Ledger(_tested(task, shapes[0]))
+    merits = [ledger.merit(ledger.totals(each), _PENALTY) for each in predicted]
+    errors = [ledger.error(each, predicted[int(np.argmax(merits))]) for each in predicted]
+    first = int(np.argmax(np.add(merits, errors) >= max(merits)))
+    return shapes[first], predicted[first]
+
+
+def _raised_floors(task: Task, shape: Shape, predicted: Ints, deadline: float) -> list[Floors]:
+    """The floors that did best out of fold, and then the lower ones that were tried before."""
+    asked, tried, misses = task.floors, list[Floors](), []
+    for _ in range(_ROUNDS):
+        if tried:
+            predicted = _out_of_fold(replace(task, floors=asked), shape, deadline)
+        counts = tally(_tested(task, shape), predicted)
+        floor, rows = counts["floor"].to_numpy(), np.maximum(counts["rows"].to_numpy(), 1)
+        error = np.sqrt(floor * (1 - floor) / rows)
+        gaps = floor + _ROOM * error * (not asked.abstain) - counts["right"].to_numpy() / rows
+        gaps[gaps < error / 4] = 0
+        tried.append(asked)
+        misses.append(gaps.sum())
+        for (j, measure, least, *_), gap in zip(counts.to_numpy(), gaps, strict=True):
+            asked = asked.with_floor(
+                measure, j, min(asked.by_measure[measure][j] + gap, (1 + least) / 2)
+            )
+        if asked.by_measure == tried[-1].by_measure or time.time() > deadline:
+            break
+    return tried[int(np.argmin(misses)) :: -1]
