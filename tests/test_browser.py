@@ -29,6 +29,7 @@ PAGES = [
     name.removesuffix(".md").removesuffix(".ipynb") for name in parse_toc_yaml(ROOT / "_toc.yml")
 ]
 PHONE = {"width": 390, "height": 844}
+PATIENCE = 300_000  # milliseconds; a page with MathJax takes long on a busy computer
 
 pytestmark = [
     pytest.mark.skipif(
@@ -62,6 +63,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
+    expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
 
@@ -75,6 +77,7 @@ def problems():
 def page(browser, problems):
     """An offline tab that adds each error, and each request for the network, to `problems`."""
     page = browser.new_page(offline=True)
+    page.set_default_timeout(PATIENCE)
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
     page.on("request", lambda call: call.url.startswith("http") and problems.append(call.url))
@@ -111,7 +114,7 @@ def check_whole(page, path, anchors):
     links = page.evaluate(LINKS)
     assert [link for link in links if not leads_somewhere(link, anchors)] == []
     page.set_viewport_size(PHONE)
-    page.wait_for_function("document.documentElement.scrollWidth <= innerWidth", timeout=30_000)
+    page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -135,7 +138,7 @@ def test_a_download_button_gives_a_notebook_that_runs(name, site, page, kernel, 
 
 def test_the_site_opens_on_a_home_page_with_mathematics(site, page):
     page.goto((site / "index.html").as_uri())
-    expect(page.locator("article mjx-container").first).to_be_visible(timeout=30_000)
+    expect(page.locator("article mjx-container").first).to_be_visible()
     expect(page.locator("article")).to_contain_text("independent companion")
 
 
@@ -243,18 +246,19 @@ def test_lab_renders_a_theorem_and_runs_a_cell(browser, tmp_path):
         command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
     ) as server:
         page = browser.new_page(viewport={"width": 1280, "height": 6000})  # only that is drawn
+        page.set_default_timeout(PATIENCE)
         try:
             lines = (re.search(r"http://127\.0\.0\.1:[1-9]\S+token=\w+", x) for x in server.stderr)
-            page.goto(next(filter(None, lines))[0], timeout=180_000)
+            page.goto(next(filter(None, lines))[0])
             shown = page.locator(".jp-Notebook .myst")
             theorem = shown.locator(".myst-proof").first
-            expect(theorem.locator(".katex").first).to_be_visible(timeout=180_000)
+            expect(theorem.locator(".katex").first).to_be_visible()
             assert not re.search(r"\{(prf|doc|cite)|\(eq-\d+\)=", "".join(shown.all_inner_texts()))
             assert shown.locator("a[title*='Link to this Equation']").count() == 0
-            expect(page.get_by_text("| Idle")).to_be_visible(timeout=180_000)
+            expect(page.get_by_text("| Idle")).to_be_visible()
             page.locator(".jp-CodeCell .cm-content").first.fill("import hscop; print(6 * 7)")
             page.keyboard.press("Control+Enter")
-            expect(page.locator(".jp-OutputArea-output")).to_have_text("42", timeout=180_000)
+            expect(page.locator(".jp-OutputArea-output")).to_have_text("42")
         finally:
             page.close()
             server.terminate()
