@@ -12,6 +12,7 @@ from sklearn.metrics import precision_score
 from hscop_book import load_instance
 from hscop_book.baselines import TunedCART
 from hscop_book.build.notebooks import find
+from hscop_book.recording import results_in
 from hscop_book.studies.protocol import Instance
 
 ODD = "<b>$late^$</b>"
@@ -105,3 +106,13 @@ def test_a_chapter_compares_the_papers_methods_on_it(name, methods, label, table
     [live] = [page for page in pages if "Live." in page]
     assert f"<th>{label}</th>" in live
     assert "<b>" not in live
+
+
+def test_a_live_run_with_our_heuristic_says_so_and_is_recorded_for_each_table(kernel, tmp_path):
+    asked = {"datasets": ["vehi", "wine"], "methods": ["pip"], "heuristic": True, "seconds": 0.2}
+    notebook = with_parameters(nbformat.read(find("score"), 4), asked)
+    outputs = [output for cell in kernel.run(notebook, tmp_path) for output in cell.outputs]
+    pages = [output.get("data", {}).get("text/html", "") for output in outputs]
+    named = ["<th>PIP with our LP heuristic</th>" in page for page in pages if "Live." in page]
+    assert named == [True, True]
+    assert list(results_in(notebook)["test_accuracy"]) == ["pip on vehi", "pip on wine"]
