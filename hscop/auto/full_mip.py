@@ -11,6 +11,7 @@ from hscop.auto.proof import believe, node_limit, prove
 from hscop.auto.stage import Budget, Stage
 from hscop.methods.run import Run
 from hscop.methods.subproblem import UnboundedError
+from hscop.solvers.tangents import TYPICAL_ROUNDS
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,12 @@ class FullMip(Stage):
 
     def improve(self, run: Run, budget: Budget) -> bool:
         p, problem = PARAMETERS, self.programs.problem
-        if problem.n_switches and problem.entries * p.presolve_work > budget.left:
-            return problem.entries * p.presolve_work < budget.whole  # wait for a longer turn
-        size = problem.entries * (problem.n_switches + problem.region.integer.sum())
+        entries = problem.entries * (TYPICAL_ROUNDS if problem.form.curves else 1)
+        if problem.n_switches and entries * p.presolve_work > budget.left:
+            return entries * p.presolve_work < budget.whole  # wait for a longer turn
+        size = entries * (problem.n_switches + problem.region.integer.sum())
         nodes = budget.affords(p.node_work * max(size, p.least_size))
-        if nodes and problem.entries * problem.n_switches > p.largest:
+        if nodes and entries * problem.n_switches > p.largest:
             return False
         budget.spend(budget.left)
         if self.solve(run, nodes):

@@ -18,7 +18,8 @@ from hscop.problems.general import GeneralModel
 
 _SLICE_VARIABLES = 40
 _SLICE_CELLS = 1_000_000  # about the most numbers in one of its dense arrays
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 6  # in bringing a point back into a curved P
+_CURVE_ENTRIES = 100_000  # so many take about as long as the rest of a move
 _PROJECTIONS = 3000  # onto single constraints, in bringing a point into P
 
 _WIDE, _NARROW, _LAST_WIDTH = (0.1, 1.5), (0.02, 0.2), 0.004  # of a step, relative to its spread
@@ -62,6 +63,12 @@ class GeneralLandscape(Landscape):
             reach = costs[: self.n] @ self.span + costs[self.n :].sum()
             units[0] = reach / self.terms or 1.0
         return units
+
+    @property
+    def difficulty(self) -> float:
+        """A move takes longer where there are curves to evaluate, so fewer are made."""
+        curves = self.form.curves
+        return super().difficulty / (2 + curves.matrix.nnz / _CURVE_ENTRIES if curves else 1)
 
     def evaluate(self, x: Floats) -> Visited:
         return Visited(x, self.model.evaluate(x).rows)

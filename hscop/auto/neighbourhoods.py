@@ -16,6 +16,7 @@ from hscop.auto.programs import Programs, around_incumbent, incumbent, solve_pro
 from hscop.auto.selector import Selector
 from hscop.auto.stage import Budget, Stage
 from hscop.methods.run import Run
+from hscop.solvers.tangents import TYPICAL_ROUNDS
 
 Rule = Callable[[Floats, Run], Floats]
 
@@ -96,6 +97,8 @@ class SubMip(Stage):
         moving: Mask = np.r_[np.less(*problem.box(problem.switches_at(y) & ~free)), free[free]]
         moving[fixed] = False
         entries = moving[mip.matrix.indices].sum()
+        if mip.curves:
+            entries += TYPICAL_ROUNDS * mip.curves.within(0.0 * moving, 1.0 * moving).entries
         budget.spend(p.work + p.entry_work * entries)
         if not budget.is_timed and entries > p.most_entries:
             return False

@@ -14,11 +14,13 @@ from hscop.auto.neighbourhoods import SubMip
 from hscop.auto.polish import Pip
 from hscop.auto.programs import Programs
 from hscop.auto.stage import Budget, Stage
+from hscop.auto.stepwise import Stepwise
 from hscop.methods.interface import Model, Point
 from hscop.methods.run import Run
 from hscop.problems.general import GeneralModel
 from hscop.problems.score import ScoreModel
 from hscop.problems.tree import TreeModel
+from hscop.solvers.tangents import TYPICAL_ROUNDS
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import full_size
 
@@ -38,7 +40,6 @@ _SUCCESSORS = {"elastic": "exchange"}  # `Settings.stages` accepts the first nam
 _PIP_SECONDS = 0.4  # a shorter turn would not finish one round on a classifier
 _PARALLEL_TURN = 0.6  # other processes take a while to start
 _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
-_TANGENT_ROUNDS = 10  # an IP with curves takes about as long as this many without
 _CROWDED = 4  # terms for each variable
 _LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
 
@@ -103,7 +104,7 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
     # Near 1 where branch and bound works well. Big-M is weak where steps crowd.
     size, curved = full_size(approximate(form, 0.0)), form.curves.entries if form.curves else 0
     tractable = 1 / (
-        1 + (size + _TANGENT_ROUNDS * curved) / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP
+        1 + (size + TYPICAL_ROUNDS * curved) / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP
     )
 
     elite: list[Point] = []
@@ -118,13 +119,13 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
     if not form.n_terms and not integer:  # a linear program
         weights = {FullMip(programs): 1.0}
     elif size <= MOST_ENTRIES:
-        exchange = Exchange(programs)
+        exchange = (Stepwise if form.curves else Exchange)(programs)
         weights |= {
             exchange: 3 * linear * (1 - integer),
             FullMip(programs): 1.5 * tractable,
             SubMip(programs, exchange): (1.4 + 3 * charged) * tractable,
             LpBound(programs): 1.0,
-            Pip(landscape): 0.5 * crowded,
+            Pip(landscape): 0.5 * crowded * (not form.curves),
         }
     named = {_SUCCESSORS.get(name, name) for name in run.settings.stages}
     return {stage: weight for stage, weight in weights.items() if stage.name in named}

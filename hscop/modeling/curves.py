@@ -13,6 +13,7 @@ from hscop._arrays import Floats, Ints, Mask, boundaries, owners, ranges
 
 _SHORTEST = 1e-3  # the move of a variable below which a curve is not resolved
 _SMALL = 10_000  # a matrix with fewer cells is quicker dense
+_TANGENT_ENTRIES = 30  # for each residual
 _TALL = 16  # a group with fewer residuals is not worth compressing
 
 
@@ -38,8 +39,9 @@ class Curves:
     @property
     def entries(self) -> int:
         """About how many nonzeros they add to a MIP, once compressed and with their tangents."""
-        rows = int(np.minimum(self.counts, self.width + 1).sum())
-        return min(self.matrix.nnz, rows * self.width) + 30 * rows
+        varying = np.bincount(self.group, np.diff(self.matrix.indptr) > 0)
+        rows = int(np.minimum(varying, self.width + 1).sum())
+        return min(self.matrix.nnz, rows * self.width) + _TANGENT_ENTRIES * rows
 
     @cached_property
     def group(self) -> Ints:

@@ -22,6 +22,9 @@ BackEnd = Callable[[Mip, Limits, Report, ReportBound], Solution]
 MIN_ROUNDS, MAX_ROUNDS = 5, 100
 """A limit on nodes asks for little work, so it allows only one more round for each 10 nodes."""
 
+TYPICAL_ROUNDS = 10
+"""A MIP with curves takes about as long as this many without, by which `auto` plans its work."""
+
 UNFINISHED_ROUNDS = 3
 """The search ends after so many rounds that a limit on nodes or stalls has cut short."""
 

@@ -82,3 +82,11 @@ def test_the_landscape_has_the_gradients_of_nested_curves():
     units = GeneralLandscape(model).units[:2]
     np.testing.assert_allclose(values[:2] * units + model.form.constant[:2], rows[3])
     np.testing.assert_allclose(jacobian[:2].T * units, (rows[:3] - rows[3]) / 1e-6, atol=1e-5)
+
+
+def test_no_single_swap_improves_the_result():
+    start = np.isin(np.arange(25), [20, 21, 22]) / 10
+    result = best_subset().solve(start=start, settings=EXCHANGE | {"effort": 0.3})
+    support = set(np.flatnonzero(result.x))
+    swaps = [support - {i} | {j} for i in support for j in set(range(25)) - support]
+    assert result.objective <= min(map(error, swaps))
