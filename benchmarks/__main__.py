@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import general, practice, quality, resources, service
+from benchmarks import best_subset, general, practice, quality, resources, service
 from hscop_book.paths import DATA
 from hscop_book.report import style
 from hscop_book.report.benchmark_figures import headline
@@ -23,6 +23,7 @@ PARTS = {
         resources.scale,
         resources.limits,
         general.general,
+        best_subset.best_subset,
         quality.rivals,
         quality.ablation,
         practice.defaults,

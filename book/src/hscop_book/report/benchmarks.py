@@ -118,6 +118,7 @@ def targets(folder: str | Path | None = None) -> pd.DataFrame:
         _scale,
         _limits,
         _general,
+        _best_subset,
         _race,
         _paper,
         _report,
@@ -233,3 +234,14 @@ def _confidence(folder: str | Path | None) -> Iterator[Target]:
 
 def _share(marks: pd.Series) -> str:
     return f"{marks.sum()} of {len(marks)}"
+
+
+def _best_subset(folder: str | Path | None) -> Iterator[Target]:
+    runs = read("best_subset", folder)
+    matched = (runs["excess"] <= 1e-6) & (runs["features"] <= 10)
+    seconds, megabytes = runs["seconds"].max(), runs["megabytes"].max()
+    yield (
+        "best 10 of 1,000 features: as good as forward selection with swaps, in 10 s and 1 GB",
+        f"{matched.sum()} of {len(runs)}, {seconds:.1f} s, {megabytes:.0f} MB",
+        bool(matched.all() and seconds < 10 and megabytes < 1000),
+    )
