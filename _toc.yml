@@ -35,6 +35,7 @@ parts:
     chapters:
       - file: book/beyond/policy
       - file: book/beyond/risk
+      - file: book/beyond/build
   - caption: Reference
     chapters:
       - file: book/reference/python
