@@ -48,7 +48,7 @@ class Sensitivity:
         self._inverse: Any = None
         if 0 < len(moving) <= _MOST_MOVING:
             parts = (weights, curves.columns), (self._stiffness, rows)
-            cross = sum(_dense((w[:, None] * _dense(A[:, moving])).T @ A) for w, A in parts)
+            cross: Any = sum(_dense((w[:, None] * _dense(A[:, moving])).T @ A) for w, A in parts)
             cross[np.arange(len(moving)), moving] = self.curvature[moving]
             self._inverse = np.linalg.inv(cross[:, moving])
             offset = np.einsum("ij,ij->j", cross, self._inverse @ cross)
