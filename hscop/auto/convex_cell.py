@@ -130,7 +130,7 @@ class ConvexCell(CellLP):
 
     def _work_of(self, free: Mask) -> float:
         """A guess at the work of a solve, most of which is in factorising its dense part."""
-        entries = self._entries @ free[: len(self._entries)]
+        entries = float(self._entries @ free[: len(self._entries)])
         side = min(int(free.sum()), len(self.curves.offset))
         flops = entries * min(side, entries / (side or 1))
         return _CALL + _PER_NONZERO * entries + _PER_FLOP * flops

@@ -98,7 +98,8 @@ class SubMip(Stage):
         moving[fixed] = False
         entries = moving[mip.matrix.indices].sum()
         if mip.curves:
-            entries += TYPICAL_ROUNDS * mip.curves.within(0.0 * moving, 1.0 * moving).entries
+            part = mip.curves.within(np.zeros(len(moving)), moving.astype(float))
+            entries += TYPICAL_ROUNDS * part.entries
         budget.spend(p.work + p.entry_work * entries)
         if not budget.is_timed and entries > p.most_entries:
             return False

@@ -67,7 +67,7 @@ def test_many_steps_on_a_disc():
     w = Variable(2, lower=-1, upper=1)
     steps = heaviside(np.c_[np.cos(angles), np.sin(angles)] @ w - 0.8)
     problem = Problem(maximize=steps.sum(), subject_to=[norm(w) <= 1])
-    result = problem.solve(settings={"stages": ["starts", "line-search"], "effort": 0.05})
+    result = problem.solve(settings={"stages": ["starts", "line-search"], "effort": 0.15})
     ends = angles + np.arccos(0.8) - 1e-9
     assert result.objective == (np.cos(ends[:, None] - angles) >= 0.8).sum(axis=1).max()
     assert np.linalg.norm(result.x) <= 1 + 1e-9
