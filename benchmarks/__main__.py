@@ -24,6 +24,7 @@ PARTS = {
         resources.limits,
         general.general,
         best_subset.best_subset,
+        general.stages,
         quality.rivals,
         quality.ablation,
         practice.defaults,

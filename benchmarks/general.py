@@ -10,11 +10,22 @@ from benchmarks.common import table
 from benchmarks.general_problems import SIZES
 
 SECONDS = 4.0
+STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "mip", "sub-mip")
+ABLATION_SECONDS = 2.0
+ABLATED = {
+    "mixed_signs": 5000,
+    "least_quantile": 3000,
+    "blending": 2000,
+    "best_subset": 50,
+    "minimum_orders": 600,
+    "lot_sizing": 6,
+    "knapsack": 500,
+}
 FAMILIES = {family.__name__: family for family in SIZES}
 
 
 def race(name: str, size: int) -> list[dict[str, Any]]:
-    """Every problem minimises. `lead` is how far `auto` is below the best rival, relative to it."""
+    """Every problem minimises. `lead` is how far `auto` is below the best rival, as a share."""
     case = FAMILIES[name](size, seed=0)
     result = case.problem.solve(time_limit=SECONDS)
     best, rival = min((rival(SECONDS), label) for label, rival in case.rivals.items())
@@ -22,10 +33,27 @@ def race(name: str, size: int) -> list[dict[str, Any]]:
     row |= {"objective": result.objective, "feasible": result.feasible, "bound": result.bound}
     if best == float("inf"):  # no rival found a point
         return [row | {"rival": "none"}]
-    lead = (best - result.objective) / abs(best)
+    lead = (best - result.objective) / (max(abs(best), abs(result.objective)) or 1)
     return [row | {"rival": rival, "rival_objective": best, "lead": lead}]
 
 
 def general(jobs: int) -> pd.DataFrame:
     """Eight kinds of `Problem` at two sizes, against a big-M MIP and the usual heuristic."""
     return table(race, [(f.__name__, size) for f, sizes in SIZES.items() for size in sizes], jobs)
+
+
+def without(name: str, size: int, removed: str) -> list[dict[str, Any]]:
+    settings = {"stages": [stage for stage in STAGES if stage != removed]}
+    result = FAMILIES[name](size, seed=0).problem.solve(
+        time_limit=ABLATION_SECONDS, settings=settings
+    )
+    row = {"family": name, "size": size, "removed": removed, "time_limit": ABLATION_SECONDS}
+    return [
+        row | {"objective": result.objective, "feasible": result.feasible, "bound": result.bound}
+    ]
+
+
+def stages(jobs: int) -> pd.DataFrame:
+    """`auto` on seven kinds of `Problem`, with all of its stages and without each in turn."""
+    tasks = [(*case, removed) for case in ABLATED.items() for removed in ("nothing", *STAGES)]
+    return table(without, tasks, jobs)

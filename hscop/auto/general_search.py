@@ -76,9 +76,10 @@ class GeneralLandscape(Landscape):
     def surrogate(self, rng: np.random.Generator, best: Point, parent: Point | None) -> Surrogate:
         return Softened(self, rng, best, parent)
 
-    def slice(self, point: Visited, size: int, rng: np.random.Generator) -> Slice:
-        real = np.flatnonzero(~self.form.integer[: self.n])
-        return near_terms(self, point, size, np.sort(rng.permutation(real)[:_SLICE_VARIABLES]))
+    def slice(self, point: Visited, size: int, rng: np.random.Generator) -> Slice | None:
+        """Lines move only the continuous variables. The stage `swaps` moves the integers."""
+        real = rng.permutation(np.flatnonzero(~self.form.integer[: self.n]))[:_SLICE_VARIABLES]
+        return near_terms(self, point, size, np.sort(real)) if len(real) else None
 
     def active(self, x: Floats) -> tuple[Floats, Ints, Ints]:
         """Each inner function at x, and its largest convex and its smallest concave piece."""

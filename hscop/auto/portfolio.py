@@ -125,7 +125,7 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
             FullMip(programs): 1.5 * tractable,
             SubMip(programs, exchange): (1.4 + 3 * charged) * tractable,
             LpBound(programs): 1.0,
-            Pip(landscape): 0.5 * crowded * (not form.curves),
+            Pip(landscape): crowded * (not form.curves),
         }
     named = {_SUCCESSORS.get(name, name) for name in run.settings.stages}
     return {stage: weight for stage, weight in weights.items() if stage.name in named}

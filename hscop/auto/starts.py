@@ -45,7 +45,7 @@ class Starts(Stage):
         self.landscape, self.elite = landscape, elite
 
     def improve(self, run: Run, budget: Budget) -> bool:
-        self._admit(run.best)
+        self.elite[:] = [run.best]  # those of the last turn have all drifted into its basin
         if run.n_jobs == 1:
             self._search(run, budget)
         else:
@@ -75,7 +75,7 @@ class Starts(Stage):
             budget.spend(p.work * run.n_jobs / landscape.difficulty)
 
     def _admit(self, point: Point, instead_of: Point | None = None) -> None:
-        others = [p for p in self.elite if p is not instead_of and p.x is not point.x]
+        others = [p for p in self.elite if p is not instead_of]
         ranked = sorted([point, *others], key=lambda p: p.rank, reverse=True)
         self.elite[:] = ranked[: self.parameters.elite]
 
