@@ -11,15 +11,15 @@ from benchmarks.general_problems import SIZES
 
 SECONDS = 4.0
 STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "mip", "sub-mip")
-ABLATION_SECONDS = 2.0
+ABLATION_EFFORT = 0.5
 ABLATED = {
-    "mixed_signs": 5000,
-    "least_quantile": 3000,
-    "blending": 2000,
-    "best_subset": 50,
-    "minimum_orders": 600,
-    "lot_sizing": 6,
-    "knapsack": 500,
+    "mixed_signs": 600,
+    "least_quantile": 500,
+    "blending": 300,
+    "best_subset": 100,
+    "lot_sizing": 20,
+    "minimum_orders": 30,
+    "covering": 300,
 }
 FAMILIES = {family.__name__: family for family in SIZES}
 
@@ -43,14 +43,12 @@ def general(jobs: int) -> pd.DataFrame:
 
 
 def without(name: str, size: int, removed: str) -> list[dict[str, Any]]:
-    settings = {"stages": [stage for stage in STAGES if stage != removed]}
-    result = FAMILIES[name](size, seed=0).problem.solve(
-        time_limit=ABLATION_SECONDS, settings=settings
-    )
-    row = {"family": name, "size": size, "removed": removed, "time_limit": ABLATION_SECONDS}
-    return [
-        row | {"objective": result.objective, "feasible": result.feasible, "bound": result.bound}
-    ]
+    """Fixed work makes the runs repeat exactly, so a stage that plays no part changes nothing."""
+    kept = [stage for stage in STAGES if stage != removed]
+    problem = FAMILIES[name](size, seed=0).problem
+    result = problem.solve(settings={"stages": kept, "effort": ABLATION_EFFORT})
+    row = {"family": name, "size": size, "removed": removed, "effort": ABLATION_EFFORT}
+    return [row | {key: getattr(result, key) for key in ("objective", "feasible", "bound")}]
 
 
 def stages(jobs: int) -> pd.DataFrame:

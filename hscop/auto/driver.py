@@ -29,7 +29,8 @@ def take_turns(run: Run, budget: Budget, weights: Mapping[Stage, float]) -> None
         selector.reward(stage, None if is_easy else gain, max(cost, _LEAST_COST * stage.turn))
         stage.turn *= stage.growth
         idle[stage] = 0 if gain or run.best.residual else idle[stage] + 1
-        if not goes_on or (idle[stage] >= PATIENCE and not budget.is_timed):
+        patience = PATIENCE if stage.growth == 1 else 1  # a longer turn would cost too much
+        if not goes_on or (idle[stage] >= patience and not budget.is_timed):
             selector.remove(stage)
 
 

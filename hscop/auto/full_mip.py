@@ -23,6 +23,7 @@ class MipParameters:
     least_size: int = 5000  # no node is cheaper than one of an IP of this size
     largest: float = 1e6  # with fixed work, the most nonzeros times switches
     largest_lp: int = 150_000  # the most nonzeros in an LP that is solved only for its bound
+    slow_lp: float = 5e7  # with fixed work, the most nonzeros times big-M rows in that LP
     reached: float = 1e-5  # a point this near to the solver's value, relatively, has attained it
 
 
@@ -90,7 +91,8 @@ class LpBound(Stage):
         bare = replace(whole, conditions=whole.conditions.only(np.zeros(0, np.int64)))
         free = np.ones(whole.n_switches, bool)
         for problem in bare, whole:
-            if problem.entries <= PARAMETERS.largest_lp:
+            is_slow = problem.entries * len(problem.conditions.offset) > PARAMETERS.slow_lp
+            if problem.entries <= PARAMETERS.largest_lp and (budget.is_timed or not is_slow):
                 mip = problem.mip(free, ~free)
                 lp = replace(mip, integer=np.zeros_like(mip.integer))
                 believe(run, solve_program(run, problem, lp, free, run.limits(), None).bound)

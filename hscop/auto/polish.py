@@ -17,7 +17,7 @@ from hscop.theory.decomposition import decompose, first_choice
 
 @dataclass(frozen=True)
 class PipParameters:
-    work: float = 0.025  # of one round
+    work: float = 0.08  # of one round
     rounds_per_stall: int = 4  # with fixed work, it may stall once in so many rounds
     trust: float = 3.0  # as in `Settings`, unless they say otherwise
 
