@@ -107,7 +107,11 @@ class ElasticFirst:
         def restart(x: Floats) -> Floats:
             """A walk may have passed a point that is better for the problem itself."""
             regularised = run.settings.rho > 0 and method != "full-mip"
-            return run.model.lift(run.best.x) if self.elastic.has_walked and not regularised else x
+            if regularised or not self.elastic.has_walked:
+                return x
+            # The incumbent trades a residual against the objective, which would undo progress.
+            is_nearer = run.model.evaluate(run.model.extract(x)).residual < run.best.residual
+            return x if is_nearer else run.model.lift(run.best.x)
 
         for _ in range(PASSES):
             stopped = shrink(run, method, start, band, self, restart).status
