@@ -79,7 +79,7 @@ class Settings:
         Multiplies the fixed amount of work that `auto` does when there is no time limit.
     stages : sequence of str
         The parts of `auto` to run: "starts", "line-search" and "pip", and for a `Problem` also
-        "swaps", "exchange", "elastic", "mip" and "sub-mip".
+        "swaps", "exchange", "mip" and "sub-mip". "elastic" stands for "exchange".
     """
 
     epsilon: float = 1e-5

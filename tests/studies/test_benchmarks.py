@@ -8,6 +8,20 @@ def test_the_recorded_runs_cover_every_instance_that_the_paper_prints():
     assert benchmarks.beside_paper().groupby("study").size().to_dict() == {"score": 32, "tree": 96}
 
 
+def test_no_share_is_taken_of_a_cost_near_zero(tmp_path):
+    runs = pd.DataFrame({"objective": [90.0, -50.0], "rival_objective": [100.0, 0.3]})
+    runs.assign(family="a", size=1, bound=0.0, rival="b").to_csv(tmp_path / "general.csv")
+    lead = benchmarks.general_race(tmp_path)["lead"]
+    assert lead[0] == pytest.approx(0.1)
+    assert pd.isna(lead[1])
+
+
+def test_no_negative_zero_is_shown():
+    assert benchmarks.percent(-3e-15) == benchmarks.digits(-0.0) == benchmarks.digits(-1e-14) == "0"
+    assert benchmarks.decimals(-1e-5) == "0.000"
+    assert benchmarks.percent(-0.012) == "-1.2%"
+
+
 def test_a_worse_result_misses_its_target(tmp_path):
     own = ["study", "dataset", "depth", "fold", "floors", "seconds", "test_accuracy"]
     runs = benchmarks.beside_paper()[own].assign(objective=1.0, feasible=True)

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from hscop_book.ranges import require as require
     from hscop_book.recording import record as record
     from hscop_book.recording import recorded as recorded
+    from hscop_book.report import benchmark_figures as benchmark_figures
+    from hscop_book.report import benchmarks as benchmarks
     from hscop_book.report import figures as figures
     from hscop_book.report import inputs as inputs
     from hscop_book.report import style as style
@@ -44,6 +46,8 @@ _HOMES = {
     "require": "ranges.require",
     "style": "report.style",
     "Table": "report.display.Table",
+    "benchmark_figures": "report.benchmark_figures",
+    "benchmarks": "report.benchmarks",
     "dominance": "report.frontiers.dominance",
     "draw_progress": "report.curves.draw_progress",
     "duel": "report.comparisons.duel",

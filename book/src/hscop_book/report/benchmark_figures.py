@@ -19,13 +19,13 @@ def headline(runs: pd.DataFrame) -> Figure:
         ends = part["objective_paper"].min(), part["objective"].max()
         ax.plot(ends, ends, color=style.GREY, linewidth=1, label="equal")
         for method, own in part.groupby("method"):
-            look = style.METHODS[str(method)]._asdict()
+            look = style.with_heuristic(str(method))._asdict()
             ax.plot(own["objective_paper"], own["objective"], **look, ls="", ms=4, alpha=0.65)
         ours, theirs = part["seconds"].median(), part["seconds_paper"].median()
         ax.set_title(f"Objective on the {study} instances")
         ax.set_xlabel(f"the paper (median {theirs:,.0f} s, Gurobi)")
         ax.set_ylabel(f"hscop (median {ours:.0f} s, one core)")
-    axes[0].legend(loc="lower right")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 
 
@@ -38,12 +38,13 @@ def races(curves: pd.DataFrame) -> Figure:
     for ax, (name, part) in zip(axes.flat, groups, strict=False):
         for method, curve in part.groupby("method", sort=False):
             history = curve.assign(residual=np.where(curve["feasible"], 0, 1))
-            draw_progress(ax, {str(method): history}, curve["time_limit"].iloc[0], first=0.02)
+            seconds = curve["time_limit"].iloc[0]
+            draw_progress(ax, {str(method): history}, seconds, first=0.02, heuristic=True)
         low, high = ax.get_ylim()
         ax.set(title=name, xlim=(0.02, 1.4 * curves["time_limit"].max()))
         ax.set_ylim(max(low, part.loc[part["stage"] == "end", "objective"].min() - 0.05), high)
     for ax in axes.flat[len(groups) :]:
         ax.remove()
     figure.supylabel("best feasible objective", fontsize="medium")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from numbers import Integral
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hscop_book.paths import DATA
@@ -20,6 +22,8 @@ PARTS = {
     "decomposition": ("isa-pip", "idsa-pip"),
 }
 """Each part of IDSA-PIP, and the two variants that differ in it alone."""
+
+_NEAR_ZERO = 0.9  # with a larger lead, one cost is under a tenth of the other or has the other sign
 
 Target = tuple[str, str, bool]
 
@@ -98,6 +102,49 @@ def contributions(curves: pd.DataFrame) -> pd.DataFrame:
                 "standard error": gain.sem(),
             }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def general_race(folder: str | Path | None = None) -> pd.DataFrame:
+    """`auto` beside the best rival on each general problem. All of them minimise a cost.
+
+    The lead is a share of the larger cost, and is missing where the other is near 0 beside it.
+    """
+    runs = read("general", folder)
+    ours, theirs = runs["objective"], runs["rival_objective"]
+    lead = (theirs - ours) / np.maximum(ours.abs(), theirs.abs())
+    columns = {"family": runs["family"].str.replace("_", " "), "size": runs["size"], "auto": ours}
+    columns |= {"bound": runs["bound"], "rival": runs["rival"], "its cost": theirs}
+    return pd.DataFrame(columns | {"lead": lead.where(lead.abs() < _NEAR_ZERO)})
+
+
+def stage_losses(folder: str | Path | None = None) -> pd.DataFrame:
+    """Problems by stages of `auto`: the relative rise of the cost when that stage is left out."""
+    runs = read("stages", folder)
+    runs["problem"] = runs["family"].str.replace("_", " ")
+    runs["cost"] = runs["objective"].where(runs["feasible"], np.inf)
+    costs = runs.pivot(index="problem", columns="removed", values="cost")
+    costs = costs.loc[runs["problem"].unique(), runs["removed"].unique()]
+    whole = costs.pop("nothing")
+    return costs.sub(whole, axis=0).div(whole.abs(), axis=0).rename_axis(columns="without")
+
+
+def percent(share: float) -> str:
+    """A signed percentage, or a plain 0 for one that rounds to it."""
+    if not np.isfinite(share):
+        return "infeasible"
+    return f"{share:+.1%}" if round(share, 3) else "0"
+
+
+def digits(value: float) -> str:
+    """Four significant digits or all whole ones, with no negative zero, and "none" for ∞."""
+    if not np.isfinite(value):
+        return "none"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9):z.4g}"
+
+
+def decimals(value: float, places: int = 3) -> str:
+    """A count as it is, and any other number to so many places, with no negative zero."""
+    return str(value) if isinstance(value, Integral) else f"{value:z.{places}f}"
 
 
 def _ends(curves: pd.DataFrame) -> pd.DataFrame:
