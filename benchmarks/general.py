@@ -11,15 +11,15 @@ from benchmarks.general_problems import SIZES
 
 SECONDS = 4.0
 STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "mip", "sub-mip")
-ABLATION_EFFORT = 0.5
+ABLATION_EFFORT = 0.2
 ABLATED = {
-    "mixed_signs": 600,
-    "least_quantile": 500,
-    "blending": 300,
+    "mixed_signs": 300,
+    "least_quantile": 300,
+    "blending": 200,
     "best_subset": 100,
-    "lot_sizing": 20,
+    "lot_sizing": 12,
     "minimum_orders": 30,
-    "covering": 300,
+    "covering": 200,
 }
 FAMILIES = {family.__name__: family for family in SIZES}
 

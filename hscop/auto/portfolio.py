@@ -40,6 +40,7 @@ _SUCCESSORS = {"elastic": "exchange"}  # `Settings.stages` accepts the first nam
 _PIP_SECONDS = 0.4  # a shorter turn would not finish one round on a classifier
 _PARALLEL_TURN = 0.6  # other processes take a while to start
 _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
+_MANY_CHARGES = 200  # so many fixed charges halve the weight of the full MIP, whose turns restart
 _CROWDED = 4  # terms for each variable
 _LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
 
@@ -122,8 +123,8 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
         exchange = (Stepwise if form.curves else Exchange)(programs)
         weights |= {
             exchange: 3 * linear * (1 - integer),
-            FullMip(programs): 1.5 * tractable,
-            SubMip(programs, exchange): (1.4 + 3 * charged) * tractable,
+            FullMip(programs): 1.5 * tractable / (1 + charged * form.n_terms / _MANY_CHARGES),
+            SubMip(programs, exchange): (1.4 + 1.5 * charged) * tractable,
             LpBound(programs): 1.0,
             Pip(landscape): crowded * (not form.curves),
         }
