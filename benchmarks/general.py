@@ -11,15 +11,15 @@ from benchmarks.general_problems import SIZES
 
 SECONDS = 4.0
 STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "mip", "sub-mip")
-ABLATION_EFFORT = 0.2
+ABLATION_SECONDS = 1.5
 ABLATED = {
     "mixed_signs": 300,
     "least_quantile": 300,
-    "blending": 200,
+    "blending": 1000,
     "best_subset": 100,
-    "lot_sizing": 12,
+    "lot_sizing": 20,
     "minimum_orders": 30,
-    "covering": 200,
+    "covering": 500,
 }
 FAMILIES = {family.__name__: family for family in SIZES}
 
@@ -43,11 +43,10 @@ def general(jobs: int) -> pd.DataFrame:
 
 
 def without(name: str, size: int, removed: str) -> list[dict[str, Any]]:
-    """Fixed work makes the runs repeat exactly, so a stage that plays no part changes nothing."""
     kept = [stage for stage in STAGES if stage != removed]
     problem = FAMILIES[name](size, seed=0).problem
-    result = problem.solve(settings={"stages": kept, "effort": ABLATION_EFFORT})
-    row = {"family": name, "size": size, "removed": removed, "effort": ABLATION_EFFORT}
+    result = problem.solve(time_limit=ABLATION_SECONDS, settings={"stages": kept})
+    row = {"family": name, "size": size, "removed": removed, "time_limit": ABLATION_SECONDS}
     return [row | {key: getattr(result, key) for key in ("objective", "feasible", "bound")}]
 
 
