@@ -1,9 +1,11 @@
 import doctest
 
+from hscop_book import judging, load_ladder
 from hscop_book.paths import ROOT
 from hscop_book.report import benchmarks
 
 README = ROOT / "README.md"
+NAMES = {"idsa-pip": "IDSA-PIP with our LP heuristic", "auto": "`auto`"}
 
 
 def headline_table():
@@ -19,7 +21,7 @@ def headline_table():
         "The paper's time": lambda c: f"{c['seconds_paper'] / 3600:.0f} h",
     }
     lines = [
-        ["", *(f"{study.title()}s, `{method}`" for study, method in columns)],
+        ["", *(f"{study.title()}s, {NAMES[method]}" for study, method in columns)],
         ["---"] * (len(columns) + 1),
         *([name, *map(cell, columns.values())] for name, cell in rows.items()),
     ]
@@ -39,3 +41,11 @@ def test_the_headline_is_that_of_the_recorded_runs():
 
 def test_the_headline_runs_have_the_current_defaults():
     assert benchmarks.headline_runs()["current"].all()
+
+
+def test_the_verdict_is_that_of_the_recorded_ladder():
+    runs = load_ladder().query("block in ['sizes', 'depths'] and max_rows >= 400")
+    for method in "idsa-pip", "idsa-pip-narrow":
+        counts = judging.duels(runs, method).groupby("study")["outcome"].value_counts().unstack()
+        cells = ["–".join(map(str, row)) for row in counts[[1, 0, -1]].fillna(0).astype(int).values]
+        assert f" | {cells[0]} | {cells[1]} |" in README.read_text(encoding="utf-8")

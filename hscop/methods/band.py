@@ -72,10 +72,10 @@ class Band:
         """Steps 5 to 19: in each row, free the fraction r of the terms on either side of 0.
 
         `at.inner` has each term's φ at the incumbent `at.x`, and `at.steps` says which are on.
-        `form.weights` has their weights |ψ|, with a row for the objective and for each constraint.
+        `form.weights` has their weights `|ψ|`, with a row for the objective and each constraint.
 
         Each kind of term, rewarded for being on or for being off, has its own δ′ on each side: the
-        r-quantile of |φ| there. A term that several rows share is free if any of them frees it.
+        r-quantile of `|φ|` there. A term that several rows share is free if any of them frees it.
         Terms at 0 are free, and stay out of the quantiles, which many of them would pull to 0.
         """
         phi, terms = at.inner, form.n_terms

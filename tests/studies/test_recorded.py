@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+from hscop_book import judging, load_ladder
 from hscop_book.report import benchmarks
 from hscop_book.report.loading import RECORDED
 from hscop_book.studies import datasets
 from hscop_book.studies.catalogue import CATALOGUE
 from hscop_book.studies.results import load_results, verify
+from hscop_book.studies.runs import plan
 
 BUNDLED = [key for key, entry in CATALOGUE.items() if entry.bundled]
 
@@ -19,6 +21,24 @@ def test_they_cover_the_three_grids_and_follow_from_their_models(tmp_path, monke
     assert laptop == {"score": 480, "tree": 288, "pareto": 1080}  # so none is there twice
     bundled = ~results["dataset"].isin(["fish", "wave", "robo"])
     assert verify(RECORDED, profile="laptop") == bundled.sum()
+
+
+def test_the_ladder_is_whole_and_follows_from_its_models(tmp_path, monkeypatch):
+    monkeypatch.setenv("HSCOP_DATA", str(tmp_path))
+    runs = load_ladder()
+    assert len(runs) == len(plan("score", "ladder")) + len(plan("tree", "ladder"))
+    assert runs["current"].all()
+    assert not runs["heuristic"].any()
+    bundled = ~runs["dataset"].isin(["fish", "wave", "robo"])
+    assert verify(RECORDED / "ladder", profile="ladder") == bundled.sum()
+
+
+def test_the_ladder_gives_the_verdicts_that_the_prose_states():
+    """If a new recording changes one, rewrite the verdict page and the README."""
+    figures = judging.answers(load_ladder())
+    undecided = {key for key, figure in figures.items() if judging.verdict(figure) != "yes"}
+    assert undecided == {"parts", "test"}
+    assert figures["trees"].low == pytest.approx(figures["trees"].high)
 
 
 def test_no_result_of_a_commercial_solver_is_published():

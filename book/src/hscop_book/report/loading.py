@@ -47,7 +47,9 @@ def latest(study: str | None, folder: Folder = "") -> pd.DataFrame:
     records = load_records(path)
     facts = pd.DataFrame([_facts(records.get(key)) for key in runs["id"]], runs.index)
     runs = runs.join(facts).sort_values(["current", "finished"], kind="stable")
-    return runs.drop_duplicates([*CELL, "max_rows", "block", "file", *SETUP], keep="last").sort_index()
+    return runs.drop_duplicates(
+        [*CELL, "max_rows", "block", "file", *SETUP], keep="last"
+    ).sort_index()
 
 
 def load_runs(
