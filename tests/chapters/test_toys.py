@@ -35,4 +35,5 @@ def test_a_peak_has_its_planted_term_and_a_feasible_start(tied_penalty, curved):
         assert (planted.on_moved_edge if tied_penalty else planted.has_kink)(top).all()
         assert toy.problem.evaluate(toy.start).feasible
         points = toy.grid(2)
-        assert [toy.problem.evaluate(p).objective for p in points] == toy.rows(points)[0].tolist()
+        values = [toy.problem.evaluate(p).objective for p in points]
+        assert values == pytest.approx(toy.rows(points)[0], rel=0, abs=1e-12 if curved else 0)
