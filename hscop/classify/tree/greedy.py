@@ -23,9 +23,7 @@ from hscop.problems.floors import Floors
 
 _ROUNDS = 3  # of raising the floors, never more than half of the way to 1
 _PENALTY = 3.0  # for missing a floor by one row out of fold, when trees are compared
-_ROOM = (
-    0.5  # the standard errors by which a floor should hold out of fold, unless it costs coverage
-)
+_ROOM = 0.5  # the standard errors by which a floor should hold out of fold, unless abstaining
 
 
 class GreedyLearner(PaperLearner):
@@ -96,13 +94,19 @@ def _tested(task: Task, shape: Shape) -> Task:
 
 
 def _best_shape(task: Task, shapes: list[Shape], deadline: float) -> tuple[Shape, Ints]:
-    """The first within a standard error of the best out of fold, and its classes there."""
+    """A shape within a standard error of the best out of fold, and its classes there.
+
+    It is the preferred one if that meets the floors there, and otherwise the simplest.
+    """
     predicted = [_out_of_fold(task, shape, deadline) for shape in shapes]
     ledger = Ledger(_tested(task, shapes[0]))
     merits = [ledger.merit(ledger.totals(each), _PENALTY) for each in predicted]
     errors = [ledger.error(each, predicted[int(np.argmax(merits))]) for each in predicted]
-    first = int(np.argmax(np.add(merits, errors) >= max(merits)))
-    return shapes[first], predicted[first]
+    good = np.flatnonzero(np.add(merits, errors) >= max(merits))
+    chosen = min(good, key=lambda k: np.count_nonzero(shapes[k].planes))
+    if good[0] == 0 and not ledger.rank(predicted[0])[0]:
+        chosen = 0
+    return shapes[chosen], predicted[chosen]
 
 
 def _raised_floors(task: Task, shape: Shape, predicted: Ints, deadline: float) -> list[Floors]:
