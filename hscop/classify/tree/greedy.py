@@ -103,7 +103,7 @@ def _best_shape(task: Task, shapes: list[Shape], deadline: float) -> tuple[Shape
     merits = [ledger.merit(ledger.totals(each), _PENALTY) for each in predicted]
     errors = [ledger.error(each, predicted[int(np.argmax(merits))]) for each in predicted]
     good = np.flatnonzero(np.add(merits, errors) >= max(merits))
-    chosen = min(good, key=lambda k: np.count_nonzero(shapes[k].planes))
+    chosen = int(min(good, key=lambda k: np.count_nonzero(shapes[k].planes)))
     if good[0] == 0 and not ledger.rank(predicted[0])[0]:
         chosen = 0
     return shapes[chosen], predicted[chosen]
