@@ -43,16 +43,11 @@ def test_the_verdicts_follow_the_files(monkeypatch):
     swap = {"idsa-pip": "full-mip", "full-mip": "idsa-pip", "c-pip": "cart", "cart": "c-pip"}
     monkeypatch.setattr(published, "runs", lambda study: read(study).replace({"method": swap}))
     assert set(verdicts.claims().loc[[3, 5, 8, 10, 11, 13, 15], "verdict"]) == {NOT_SUPPORTED}
-    assert (verdicts.questions().loc[["scores", "trees", "floors"], "high"] < 0).all()
 
 
-def test_every_question_has_its_counts_and_an_interval_around_them():
-    answers = verdicts.questions()
-    counted = answers.loc[["scores", "trees", "sooner"], ["wins", "losses", "tables"]]
-    assert counted.to_numpy().tolist() == [[89, 6, 6], [71, 5, 8], [86, 2, 8]]
-    lead = (answers["wins"] - answers["losses"]) / answers["instances"]
-    assert answers["mean"].tolist() == pytest.approx(lead.tolist())
-    assert ((answers["low"] < lead) & (lead < answers["high"])).all()
+def test_the_logs_show_who_leads_when_idsa_pip_ends():
+    outcomes = verdicts.when_idsa_pip_ends()["by_objective"].value_counts()
+    assert outcomes.to_dict() == {1: 86, 0: 8, -1: 2}
 
 
 def test_full_mip_gets_no_credit_for_what_it_finds_after_idsa_pip_has_ended(monkeypatch):

@@ -13,7 +13,6 @@ from hscop_book.report.comparisons import PAPERS_METHODS, TIE, duel, time_ratio
 from hscop_book.report.display import count, percent
 from hscop_book.report.frontiers import dominance
 from hscop_book.studies import published
-from hscop_book.studies.intervals import by_table
 
 AS_STATED, WEAKER, NOT_SUPPORTED = "As stated", "Weaker than stated", "Not supported"
 RULE = (
@@ -38,70 +37,6 @@ def claims() -> pd.DataFrame:
     return pd.DataFrame(rows, index=range(1, len(rows) + 1))
 
 
-def questions() -> pd.DataFrame:
-    """The paper's main questions, each answered by wins less losses as a share of the instances.
-
-    That share is `mean`, from −1 to 1. `low` and `high` bound its 95% interval, resampled by
-    table. The question on the two ingredients has a row for each.
-    """
-    scores, trees = published.runs("score"), published.runs("tree")
-    on_scores, on_trees = (duel(runs, "idsa-pip", "full-mip") for runs in (scores, trees))
-    # The two studies share fish, but their tables called wine are different ones.
-    on_both = pd.concat([on_scores, on_trees.replace({"dataset": {"wine": "wine, for trees"}})])
-    objective = "the better objective"
-    rows = {
-        "scores": (
-            "Does IDSA-PIP reach a better objective than Full MIP on scores?",
-            "Yes, on 94.79% of the instances.",
-            objective,
-            _tally(on_scores, "by_objective"),
-        ),
-        "trees": (
-            "And on trees?",
-            "Yes, on 66% to 81%, by the depth.",
-            objective,
-            _tally(on_trees, "by_objective"),
-        ),
-        "floors": (
-            "Does it meet the floors more often?",
-            "Yes: it always meets them.",
-            "meeting floors that the other misses, on scores and trees",
-            _tally(on_both, "by_floors"),
-        ),
-        "sooner": (
-            "Does it get there sooner?",
-            "Yes, mostly in half the time.",
-            "the better tree at the moment when IDSA-PIP ends",
-            _tally(when_idsa_pip_ends(), "by_objective"),
-        ),
-        "shrinking": (
-            "Does shrinking ε add something?",
-            "Yes.",
-            f"{objective}, ISA-PIP against PIP on scores",
-            _tally(duel(scores, "isa-pip", "pip"), "by_objective"),
-        ),
-        "decomposition": (
-            "Does the decomposition add something?",
-            "Yes.",
-            f"{objective}, IDSA-PIP against ISA-PIP on scores",
-            _tally(duel(scores, "idsa-pip", "isa-pip"), "by_objective"),
-        ),
-        "test": (
-            "Does the better objective carry over to test accuracy?",
-            "Yes, by 2% on scores, and on 74% of the trees.",
-            "the higher test accuracy, where both are feasible and IDSA-PIP's objective is better",
-            _tally(on_both.query("both and by_objective > 0"), "by_test"),
-        ),
-    }
-    return pd.DataFrame(
-        [
-            {"question": question, "paper": paper, "measure": measure, **tally}
-            for question, paper, measure, tally in rows.values()
-        ],
-        index=list(rows),
-    )
-
-
 def when_idsa_pip_ends() -> pd.DataFrame:
     """For each instance of the tree study, both methods' best points when IDSA-PIP ends.
 
@@ -119,13 +54,6 @@ def when_idsa_pip_ends() -> pd.DataFrame:
 def judged(reached: bool, mostly: bool) -> str:
     """`RULE`: whether the paper's figure is `reached`, and whether the claim holds `mostly`."""
     return AS_STATED if reached else WEAKER if mostly else NOT_SUPPORTED
-
-
-def _tally(pairs: pd.DataFrame, by: str) -> dict[str, float]:
-    signs, tables = pairs[by].to_numpy(float), pairs["dataset"].to_numpy()
-    mean, low, high = by_table(signs, tables)
-    counts = {"wins": (signs > 0).sum(), "losses": (signs < 0).sum(), "instances": len(signs)}
-    return counts | {"tables": len(set(tables)), "mean": mean, "low": low, "high": high}
 
 
 def _share(claim: str, paper: str, holds: pd.Series, stated: float, digits: int = 1) -> Claim:
