@@ -63,8 +63,10 @@ def test_a_parameter_without_effect_is_found(code, settings, ignored, kernel, tm
 
 def test_a_chapter_that_loses_its_parameter_is_found(kernel, tmp_path):
     notebook = nbformat.read(find("first-steps"), 4)
-    notebook.cells[1].source = "toll = 2.0"
-    notebook.cells.insert(2, new_code_cell("toll, method, solver = 0 * toll + 2, 'idsa', 'highs'"))
+    [k] = [k for k, c in enumerate(notebook.cells) if "parameters" in c.metadata.get("tags", [])]
+    notebook.cells[k].source = "toll = 2.0"
+    overwrite = "toll, method, solver = 0 * toll + 2, 'idsa', 'highs'"
+    notebook.cells.insert(k + 1, new_code_cell(overwrite))
     notebook.metadata.hscop = {"test_parameters": {}, "other_parameters": {"toll": 0.5}}
     assert without_effect(notebook, None, kernel, tmp_path) == ["toll"]
 
