@@ -21,7 +21,7 @@ from hscop._arrays import Floats, Ints, boundaries
 from hscop.auto.presolve import presolve
 from hscop.auto.presolved import Presolved
 from hscop.auto.programs import around_incumbent, solve_program
-from hscop.auto.ties import Ties
+from hscop.auto.ties import TieCuts
 from hscop.methods.run import OutOfTimeError, Run
 from hscop.solvers.mip import Mip
 
@@ -66,7 +66,7 @@ def node_limit(run: Run) -> int | None:
 
 
 def _branch_and_cut(run: Run, problem: Presolved, stage: str | None) -> None:
-    free, region, ties = np.ones(problem.n_switches, bool), problem.region, Ties(problem)
+    free, region, ties = np.ones(problem.n_switches, bool), problem.region, TieCuts(problem)
     costs = abs(run.model.form.linear[[0]]) @ ~region.integer
     least_gain = _CLEARANCE_COST * run.settings.epsilon * float(costs[0])
     nodes, settled = [Node(region.lower, region.upper, (), np.inf)], -np.inf
@@ -87,7 +87,9 @@ def _branch_and_cut(run: Run, problem: Presolved, stage: str | None) -> None:
             return
 
 
-def _children(run: Run, problem: Presolved, ties: Ties, node: Node, columns: Floats) -> list[Node]:
+def _children(
+    run: Run, problem: Presolved, ties: TieCuts, node: Node, columns: Floats
+) -> list[Node]:
     """Nodes that hold all feasible points of `node` but not the solver's, or none."""
     n, integer = len(node.lower), problem.region.integer
     y, on = np.where(integer, columns[:n].round(), columns[:n]), columns[n:] > 0.5

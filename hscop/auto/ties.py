@@ -19,7 +19,7 @@ _LARGEST_SET = 40  # of inequalities, that is checked in rational arithmetic
 _ZERO = 1e-9
 
 
-class Ties:
+class TieCuts:
     """It reads the inequalities as they were before presolve, since that may have rounded them."""
 
     def __init__(self, problem: Presolved) -> None:

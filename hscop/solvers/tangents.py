@@ -54,7 +54,7 @@ def solve_curved(
         return back_end(replace(mip, curves=None), limits, report, report_bound)
     curves, mip = mip.curves.only(needed), with_rows_as_bounds(mip)
     mip = replace(mip, curves=curves.within(mip.lower, mip.upper))
-    search = _Search(mip, limits, report, report_bound)
+    search = _OuterApproximation(mip, limits, report, report_bound)
     status = search.natively(back_end) if native else search.by_tangents(back_end)
     if status == "unbounded" and mip.cost.any():  # unless no point is feasible
         flat = solve_curved(back_end, replace(mip, cost=0 * mip.cost), limits, native=native)
@@ -62,7 +62,7 @@ def solve_curved(
     return Solution(status, search.best, search.bound)
 
 
-class _Search:
+class _OuterApproximation:
     """The best point and bound so far, and the tangents at every point that has been seen."""
 
     def __init__(self, mip: Mip, limits: Limits, report: Report, report_bound: ReportBound) -> None:

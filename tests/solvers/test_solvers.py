@@ -81,12 +81,13 @@ def test_statuses_need_proof(solver):
         "optimal": Problem(maximize=heaviside(x) - x),
         "converged": Problem(maximize=x - 2 * heaviside(x)),
         "infeasible": Problem(maximize=x, subject_to=[heaviside(x - 0.5) + heaviside(-x) >= 2]),
-        "not_found": Problem(
-            maximize=x, subject_to=[heaviside(x, strict=True) + heaviside(-x) >= 2]
-        ),
+        # Its feasible points are closer together than ε.
+        "not_found": Problem(maximize=x, subject_to=[heaviside(x > 0) + heaviside(x < 3e-6) >= 2]),
         "unbounded": Problem(maximize=free + heaviside(x)),
     }
     assert [p.solve("full-mip", solver).status for p in cases.values()] == list(cases)
+    tied = Problem(maximize=x, subject_to=[heaviside(x > 0) + heaviside(x <= 0) >= 2])
+    assert tied.solve("full-mip", solver).status == "infeasible"
 
 
 def test_the_proximal_term(solver):

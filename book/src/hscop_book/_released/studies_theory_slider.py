@@ -1,11 +1,17 @@
 """The slider through the rounds of IDSA-PIP, which is now `Parts.replay`."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from hscop.problem import Result
-from hscop_book.theory.example import Parts, Round
+from hscop_book.theory.example import DrawnRound as Round
+from hscop_book.theory.example import Parts
 
-Slider = Parts.replay
+
+def Slider(parts: Parts, rounds: Sequence[Round]) -> Any:  # noqa: N802
+    return parts.replay(rounds)
 
 
 def rounds_of(parts: Parts, result: Result) -> list[Round]:

@@ -36,7 +36,7 @@ _RIVAL_AND_BOTH_BANDS = "full-mip-tuned", "idsa-pip", "idsa-pip-narrow"
 
 
 @dataclass(frozen=True)
-class Block:
+class RunBlock:
     """Every method on every table, size, fold and depth. Fold 1 was used for tuning."""
 
     methods: tuple[str, ...]
@@ -68,12 +68,12 @@ def _rung(own: Instance, size: int | None) -> int | None:
 
 
 BLOCKS = {
-    "sizes": Block(("full-mip", *_RIVAL_AND_BOTH_BANDS), SIZES),
-    "ablation": Block(("pip", "isa-pip", "idsa"), (200, 400), studies=("score",)),
-    "patient": Block(("full-mip-tuned",), (400,), seconds=10 * SECONDS),
-    "depths": Block(_RIVAL_AND_BOTH_BANDS, (400,), studies=("tree",), depths=(3, 4)),
-    "full-size": Block(_RIVAL_AND_BOTH_BANDS, (None,), 60.0, folds=(2,), studies=("score",)),
-    "scip": Block(_RIVAL_AND_BOTH_BANDS, (200, 400), 10.0, folds=(2,), solver="pyomo:scip"),
+    "sizes": RunBlock(("full-mip", *_RIVAL_AND_BOTH_BANDS), SIZES),
+    "ablation": RunBlock(("pip", "isa-pip", "idsa"), (200, 400), studies=("score",)),
+    "patient": RunBlock(("full-mip-tuned",), (400,), seconds=10 * SECONDS),
+    "depths": RunBlock(_RIVAL_AND_BOTH_BANDS, (400,), studies=("tree",), depths=(3, 4)),
+    "full-size": RunBlock(_RIVAL_AND_BOTH_BANDS, (None,), 60.0, folds=(2,), studies=("score",)),
+    "scip": RunBlock(_RIVAL_AND_BOTH_BANDS, (200, 400), 10.0, folds=(2,), solver="pyomo:scip"),
 }
 
 

@@ -19,7 +19,7 @@ from hscop_book.report import style
 from hscop_book.theory.slider import Frames, slider
 
 
-class Round(NamedTuple):
+class DrawnRound(NamedTuple):
     """One partial IP: its ε, the parts that had a binary, and the thresholds around it."""
 
     epsilon: float
