@@ -39,7 +39,9 @@ def races(curves: pd.DataFrame) -> Figure:
         for method, curve in part.groupby("method", sort=False):
             history = curve.assign(residual=np.where(curve["feasible"], 0, 1))
             seconds = curve["time_limit"].iloc[0]
-            draw_progress(ax, {str(method): history}, seconds, first=0.02, heuristic=True)
+            draw_progress(
+                ax, {str(method): history}, seconds, first=0.02, look=style.with_heuristic
+            )
         low, high = ax.get_ylim()
         ax.set(title=name, xlim=(0.02, 1.4 * curves["time_limit"].max()))
         ax.set_ylim(max(low, part.loc[part["stage"] == "end", "objective"].min() - 0.05), high)

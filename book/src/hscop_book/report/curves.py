@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,11 @@ def draw_progress(
     seconds: float,
     first: float | None = None,
     *,
-    heuristic: bool = False,
+    look: Callable[[str], style.Look] = style.METHODS.__getitem__,
 ) -> None:
     """Draw each method's best feasible objective so far, from `first` up to `seconds`.
 
-    With `heuristic`, the legend says that the paper's methods had our LP heuristic.
+    `look` gives a method's label and colour, as `style.with_heuristic` and `style.mip_only` do.
     """
     first = first or seconds / 200
     for method, history in histories.items():
@@ -33,8 +33,13 @@ def draw_progress(
             shown = np.append(times[1:] > first, True)  # only the last of the points before `first`
             times, best = times[shown], best[shown]
             times, best = np.append(times, seconds), np.append(best, best[-1])
-        look = (style.with_heuristic(method) if heuristic else style.METHODS[method])._asdict()
-        ax.step(times, best, where="post", markevery=[-1] if len(best) else None, **look)
+        ax.step(
+            times,
+            best,
+            where="post",
+            markevery=[-1] if len(best) else None,
+            **look(method)._asdict(),
+        )
     ax.set(xscale="log", xlim=(first, seconds * 1.3), xlabel="seconds")
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.xaxis.set_minor_formatter(NullFormatter())

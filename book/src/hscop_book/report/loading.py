@@ -120,7 +120,10 @@ def provenance(runs: pd.DataFrame) -> str:
 def look(runs: pd.DataFrame, method: str) -> style.Look:
     """How to draw and name a method, which says so if our heuristic helped it in these runs."""
     helped = "heuristic" in runs and runs.loc[runs["method"] == method, "heuristic"].any()
-    return style.with_heuristic(method) if helped else style.METHODS[method]
+    if helped:
+        return style.with_heuristic(method)
+    live = "source" in runs and (runs["source"] == "live").any()  # these use settings="mip-only"
+    return style.mip_only(method) if live else style.METHODS[method]
 
 
 def _facts(record: dict[str, Any] | None) -> dict[str, Any]:

@@ -64,6 +64,18 @@ def with_heuristic(method: str) -> Look:
     return look._replace(label=f"{look.label} with our LP heuristic")
 
 
+def mip_only(method: str) -> Look:
+    """The look of a method under `settings="mip-only"`, whose band is narrower than the paper's.
+
+    >>> mip_only("pip").label
+    'PIP, narrow band'
+    """
+    look = METHODS[method]
+    if method == "idsa-pip":
+        return METHODS["idsa-pip-narrow"]
+    return look._replace(label=f"{look.label}, narrow band") if method.endswith("pip") else look
+
+
 def use() -> None:
     """Apply the book's style to matplotlib. Figures are opaque, so they read in a dark theme."""
     mpl.rcParams.update(
