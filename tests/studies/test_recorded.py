@@ -39,6 +39,13 @@ def test_the_ladder_gives_the_verdicts_that_the_prose_states():
     undecided = {key for key, figure in figures.items() if judging.verdict(figure) != "yes"}
     assert undecided == {"parts", "test"}
     assert figures["trees"].low == pytest.approx(figures["trees"].high)
+    runs = load_ladder()
+    blocks = {name: runs[runs["block"] == name] for name in ("scip", "full-size", "depths")}
+    rival = runs["method"].str.startswith("full")
+    blocks["patient"] = runs[runs["block"].eq("patient") | (runs["block"].eq("sizes") & ~rival)]
+    for band, leads in ("idsa-pip", "scip full-size"), ("idsa-pip-narrow", "scip depths patient"):
+        lows = {name: judging.mean_of(judging.duels(b, band)).low for name, b in blocks.items()}
+        assert [name for name, low in lows.items() if low > 0] == leads.split()
 
 
 def test_no_result_of_a_commercial_solver_is_published():
