@@ -41,7 +41,7 @@ class ElasticFirst:
     def __call__(
         self, run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, rounds_left: int = 1
     ) -> Outcome:
-        settings, free = run.settings, sets.free.sum()
+        settings, free = run.settings, int(sets.free.sum())
         if free <= TINY:
             return by_mip(run, problem, at, sets)
         if sets.free.all():

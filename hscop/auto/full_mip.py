@@ -43,7 +43,7 @@ class FullMip(Stage):
         entries = problem.entries * (TYPICAL_ROUNDS if problem.form.curves else 1)
         if problem.n_switches and entries * p.presolve_work > budget.left:
             return entries * p.presolve_work < budget.whole  # wait for a longer turn
-        size = entries * (problem.n_switches + problem.region.integer.sum())
+        size = entries * (problem.n_switches + int(problem.region.integer.sum()))
         nodes = budget.affords(p.node_work * max(size, p.least_size))
         if nodes and entries * problem.n_switches > p.largest:
             return False

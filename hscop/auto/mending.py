@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hscop._arrays import Floats, owners
+from hscop._arrays import Floats, Ints, owners
 from hscop.methods.interface import Model, Point
 from hscop.methods.run import Run
 from hscop.modeling.form import TOLERANCE
 
 _ROUNDING = 1e-8  # a constraint that is missed by more, relative to its summands, is left alone
+_NOISE = 1e-13  # and one that is missed by less, by the same measure, counts as met
 _TRIES = 40
 
 
@@ -28,12 +29,21 @@ def offer_near(run: Run, x: Floats, claimed: float, stage: str, **about: Any) ->
 def mended(model: Model, x: Floats) -> Point:
     """x, moved in its last digits until it meets the linear constraints that it misses by those.
 
-    Weights that must sum to 10⁸ have to do so exactly, as the next float is 10⁻⁸ away.
+    Weights that must sum to 10⁸ have to do so exactly, as the next float is 10⁻⁸ away. Nor may a
+    point win a step by using the tolerance of a constraint, as one on a widened bound could.
     """
     form, rng = model.form, np.random.default_rng(0)
+
+    def missed_by(point: Point) -> Ints:
+        short = 1 + np.flatnonzero(point.rows[1:] < 0)
+        if not len(short):
+            return short
+        size = abs(form.linear[short]) @ np.abs(model.lift(point.x))
+        return short[-point.rows[short] > np.minimum(_NOISE * (1 + size), TOLERANCE)]
+
     best = point = model.evaluate(x)
     for _ in range(_TRIES):
-        missed = 1 + np.flatnonzero(point.rows[1:] < -TOLERANCE)
+        missed = missed_by(point)
         if not len(missed):
             break
         lifted, rows = model.lift(point.x), form.linear[missed]
@@ -45,5 +55,7 @@ def mended(model: Model, x: Floats) -> Point:
         entry = entries[first]  # one variable for each constraint
         lifted[rows.indices[entry]] -= point.rows[missed[row]] / rows.data[entry]
         point = model.evaluate(model.extract(lifted))
+        if not np.isin(missed_by(point), missed).any() and not best.residual:
+            best = point  # it counts even if it lost a step, which the tolerance had won
         best = max(best, point, key=lambda p: p.rank)
     return best

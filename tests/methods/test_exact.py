@@ -11,7 +11,11 @@ from hscop.solve import METHODS
 
 PROBLEMS = int(os.environ.get("HSCOP_RANDOM_PROBLEMS", "200"))
 QUICK = 40
-SEEDS = [s if s < QUICK else pytest.param(s, marks=pytest.mark.slow) for s in range(PROBLEMS)]
+ON_AN_EDGE = 73, 196  # a step switches just outside a linear constraint
+SEEDS = [
+    seed if seed < QUICK or seed in ON_AN_EDGE else pytest.param(seed, marks=pytest.mark.slow)
+    for seed in range(PROBLEMS)
+]
 
 
 def check(case, supremum, result, method):

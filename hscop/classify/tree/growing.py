@@ -106,7 +106,7 @@ def grow_and_choose(
 def smallest_leaf(task: Task) -> int:
     """The fewest rows that a leaf should have: 10, or less in a small table or for a rare class."""
     sizes = task.sizes
-    return int(np.clip(min(len(task.y) // 50, sizes[sizes > 0].min() // 2), 1, 10))
+    return max(1, min(len(task.y) // 50, int(sizes[sizes > 0].min()) // 2, 10))
 
 
 def leaves(planes: Floats, X: Floats) -> Ints:
