@@ -235,7 +235,7 @@ def _read_glpk_log(log: str, results: Any) -> None:
     if results.solver.termination_condition == TerminationCondition.other:
         if "HAS UNBOUNDED" in log:
             results.solver.termination_condition = TerminationCondition.unbounded
-        elif "HAS NO PRIMAL FEASIBLE" in log:
+        elif "HAS NO PRIMAL FEASIBLE" in log or "incorrect bounds" in log:  # crossed ones
             results.solver.termination_condition = TerminationCondition.infeasible
 
 
