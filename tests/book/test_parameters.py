@@ -18,6 +18,7 @@ from hscop_book.build.parameters import defaults, inject, parse
         ("[full-mip, auto]", [], ["full-mip", "auto"]),
         ("vehi,wine", [], ["vehi", "wine"]),
         ("vehi", ["wine"], ["vehi"]),
+        ("{late: [0.7, 0.9]}", [0.8], {"late": [0.7, 0.9]}),
         ("{0: 0.62, 3: .8}", {}, {0: 0.62, 3: 0.8}),
         ("{van: 0.8, 'no use': 0.5}", {}, {"van": 0.8, "no use": 0.5}),
         ('{"vehi": {0: [1, null]}}', {}, {"vehi": {0: [1, None]}}),

@@ -68,7 +68,7 @@ def parse(name: str, text: str, default: object) -> object:
     """Read `text` as a Python literal whose words need no quotes: `[full-mip, auto]`, `{0: 0.8}`.
 
     The default sets the type: text stays text, a number must be one, and a single value for a
-    list becomes a list of one.
+    list becomes a list of one. A dict stays a dict.
     """
     if isinstance(default, str):
         return text
@@ -85,7 +85,7 @@ def parse(name: str, text: str, default: object) -> object:
     if value is None:
         return None
     if isinstance(default, list | tuple):
-        return value if isinstance(value, list) else [value]
+        return value if isinstance(value, list | dict) else [value]
     if isinstance(default, int | float) and not isinstance(value, int | float):
         kind = "true or false" if isinstance(default, bool) else "a number"
         raise ValueError(f"the parameter {name!r} must be {kind}, not {text!r}")
