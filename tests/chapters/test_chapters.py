@@ -65,3 +65,9 @@ def test_a_chapter_has_a_slider_and_a_proof_to_do(chapter, executed):
     (answer,) = [after for cell, after in pairwise(cells) if "**1. Prove" in cell.source]
     assert answer.cell_type == "markdown"
     assert answer.metadata.tags == ["solution"]
+
+
+def test_selecting_features_first_lets_pure_noise_pass_the_test(executed):
+    printed = nbformat.read(executed(find("new-rows")), 4).cells[-1].outputs[0].text
+    assert "selection before, the model is accepted" in printed
+    assert "selection inside, the model is refused" in printed
