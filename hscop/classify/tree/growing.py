@@ -8,12 +8,14 @@ as each gains more than a penalty. Cross-validation picks the simplest tree that
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dgesv  # np.linalg.solve, without checks that take longer than it
 from scipy.special import expit, xlogy
 
 from hscop._arrays import Floats, Ints, Mask
@@ -28,6 +30,7 @@ _COSTS = 64.0, 32.0, 16.0, 8.0, 5.0, 3.0, 0.0  # the nats that a split must gain
 _BINS = 32  # the cuts of each feature that are compared when one is picked
 _ERROR_ROOM = 0.5  # the standard errors of accuracy that a simpler tree may give up
 _EXACT = 3  # the best features by those, of which every cut is compared
+_SETTLED = 1e-4  # the squared length of a Newton step after which the next changes no shown digit
 _FOLDS, _SAMPLE = 5, 10_000
 
 
@@ -48,6 +51,14 @@ class Grown(NamedTuple):
     unpruned: Floats
 
 
+class _Split(NamedTuple):
+    """A plane, the number of its features, and its likelihood less the penalty for them."""
+
+    value: float
+    width: int
+    plane: Floats
+
+
 def grow_and_choose(
     task: Task,
     scale: Floats,
@@ -66,7 +77,8 @@ def grow_and_choose(
     rows, parts, losses = task.sample(_SAMPLE, rng), [], []
     for train, test in replace(task, X=None).rows(rows).folds(_FOLDS, rng.integers(2**31)):
         train, test = rows[train], rows[test]
-        grown = [grower.grow(train, width) for width in widths]
+        grow = grower.on(train)
+        grown = [grow(width) for width in widths[::-1]][::-1]
         trees = [grower.pruned(*tree, cost) for tree in grown for cost in _COSTS]  # simplest first
         losses.append([grower.losses(*tree, test) for tree in trees])
         parts.append(([planes for planes, _ in trees], train, test))
@@ -91,10 +103,10 @@ def grow_and_choose(
     # If growing on every row would take too long at the pace of the folds, the sample must do.
     pace = (time.time() - began) / max(len(parts) * len(rows), 1)
     everyone, shapes = np.arange(len(task.y)), list[Shape]()
+    grow = grower.on(everyone if time.time() + pace * len(everyone) < deadline else rows)
     for k in chosen:
         width, cost = choices[k]
-        in_time = time.time() + pace * len(everyone) < deadline
-        planes, counts = grower.grow(everyone if in_time else rows, width)
+        planes, counts = grow(width)
         pruned = grower.pruned(planes, counts, cost)[0]
         if not any(np.array_equal(pruned, shape.planes) for shape in shapes):
             shapes.append(Shape(pruned, [(each[k], train, test) for each, train, test in parts]))
@@ -129,7 +141,8 @@ def _likelihood(counts: np.ndarray) -> Floats:
 def _running_likelihood(y: Ints, mass: Floats) -> Floats:
     """The `_likelihood` of the first row, the first two, and so on. Each changes one term."""
     order = np.argsort(y.astype(np.uint16), kind="stable")
-    sizes, sums, own = np.bincount(y), np.r_[0, mass[order].cumsum()], np.empty(len(y))
+    sizes, sums, own = np.bincount(y), np.zeros(len(y) + 1), np.empty(len(y))
+    mass[order].cumsum(out=sums[1:])
     own[order] = sums[1:] - np.repeat(sums[sizes.cumsum() - sizes], sizes)
     before, rows = np.maximum(own - mass, 0), mass.cumsum()
     return (xlogy(own, own) - xlogy(before, before)).cumsum() - xlogy(rows, rows)
@@ -150,19 +163,29 @@ class _Grower:
                 cuts = np.unique(np.quantile(column, np.arange(1, _BINS) / _BINS, method="lower"))
             self.cuts.append(cuts)
 
-    def grow(self, rows: Ints, width: int) -> tuple[Floats, Floats]:
-        """The planes of a tree with at most `width` features in each, and its counts by node."""
-        splits, X, y, mass = 2**self.depth - 1, self.X[rows], self.y[rows], self.mass[rows]
+    def on(self, rows: Ints) -> Callable[[int], tuple[Floats, Floats]]:
+        """`_grow` on these rows, as a function of the width. Narrower trees reuse its splits."""
+        X, y, mass = self.X[rows], self.y[rows], self.mass[rows]
         bins = np.column_stack(
             [np.searchsorted(*pair).astype(np.uint8) for pair in zip(self.cuts, X.T, strict=True)]
         )
+        return partial(self._grow, X, y, mass, bins, {})
+
+    def _grow(
+        self, X: Floats, y: Ints, mass: Floats, bins: Any, known: dict[bytes, Any], width: int
+    ) -> tuple[Floats, Floats]:
+        """The planes of a tree with at most `width` features in each, and its counts by node."""
+        splits = 2**self.depth - 1
         planes = np.zeros((splits, X.shape[1] + 1))
-        counts, waiting = np.zeros((splits + 1, self.n_classes)), [(0, np.arange(len(rows)))]
+        counts, waiting = np.zeros((splits + 1, self.n_classes)), [(0, np.arange(len(y)))]
         while waiting:
             node, at = waiting.pop()
             most, plane = width if time.time() < self.deadline else 1, None
             if node < splits:
-                plane = self._split(X[at], y[at], mass[at], bins[at], most)
+                if known.get(key := at.tobytes(), [0])[0] < most:
+                    known[key] = most, self._splits(X[at], y[at], mass[at], bins[at], most)
+                allowed = [split for split in known[key][1] if split.width <= most]
+                plane = max(allowed, key=lambda split: split.value).plane if allowed else None
             if plane is not None:
                 planes[node], right = plane, X[at] @ plane[:-1] + plane[-1] >= 0
                 waiting += [(2 * node + 1, at[~right]), (2 * node + 2, at[right])]
@@ -194,27 +217,27 @@ class _Grower:
         wrong = odds.argmax(axis=1)[leaf] != y
         return self.mass[rows] * np.array([-np.log(np.maximum(odds[leaf, y], 1e-3)), wrong])
 
-    def _split(self, X: Floats, y: Ints, mass: Floats, bins: Any, width: int) -> Floats | None:
+    def _splits(self, X: Floats, y: Ints, mass: Floats, bins: Any, width: int) -> list[_Split]:
+        """The best cut of one feature, if there is one, and splits of up to `width` features."""
         J = self.n_classes
         if (y == y[0]).all():
-            return None
+            return []
         cells = (np.arange(X.shape[1]) * _BINS + bins) * J + y[:, None]
         counts = np.bincount(cells.ravel(), mass.repeat(X.shape[1]), X.shape[1] * _BINS * J)
         left = counts.reshape(-1, _BINS, J).cumsum(axis=1)
         by_cut = _likelihood(left) + _likelihood(np.maximum(left[:, -1:] - left, 0))
         gains = np.where((X[0] == X).all(axis=0), -np.inf, by_cut.max(axis=1))
-        tried = np.lexsort([np.arange(len(gains)), gains.round(9)])[::-1][
-            :_EXACT
-        ]  # "yes" before "no"
+        # Of two columns that say the same, "is yes" comes later than "is no" and is preferred.
+        tried = np.lexsort([np.arange(len(gains)), gains.round(9)])[::-1][:_EXACT]
         cuts = [self._cut(X[:, j], y, mass) for j in tried]
         first = int(np.argmax(np.round([value for value, _ in cuts], 9)))
         used, (best, cut) = [int(tried[first])], cuts[first]
         if best == -np.inf:
-            return None
+            return []
         plane = np.zeros(X.shape[1] + 1)
         plane[used], plane[-1] = 1, -cut
         if width == 1:
-            return plane
+            return [_Split(best, 1, plane)]
         # A wider split parts two groups of classes: those that the cut parts, or two halves.
         sizes, right = np.bincount(y, mass, J), X[:, used[0]] >= cut
         groups = [np.bincount(y, mass * right, J) > np.average(right, weights=mass) * sizes]
@@ -224,12 +247,12 @@ class _Grower:
         wider = [
             each for group, first in starts for each in self._wider(X, y, mass, group, first, width)
         ]
-        return max([(best, plane), *wider], key=lambda pair: pair[0])[1]
+        return [_Split(best, 1, plane), *wider]
 
     def _wider(
         self, X: Floats, y: Ints, mass: Floats, group: Mask, used: list[int], width: int
-    ) -> Iterator[tuple[float, Floats]]:
-        """Planes with one feature more at a time, each with its likelihood less the penalty."""
+    ) -> Iterator[_Split]:
+        """Splits with one feature more at a time."""
         target = group[y].astype(np.float64)
         _, odds, design = _logistic(X[:, used], target, mass)
         while len(used) < width:
@@ -242,7 +265,7 @@ class _Grower:
             plane[used] = self._rounded(weights, used)
             value, cut = self._cut(X[:, used] @ plane[used], y, mass)
             plane[-1] = -cut
-            yield value - self.penalty * (len(used) - 1), plane
+            yield _Split(value - self.penalty * (len(used) - 1), len(used), plane)
 
     def _cut(self, values: Floats, y: Ints, mass: Floats) -> tuple[float, float]:
         """The highest likelihood of two sides, and the threshold between them."""
@@ -273,7 +296,10 @@ def _logistic(X: Floats, target: Floats, mass: Floats) -> tuple[Floats, Floats, 
     for _ in range(6):
         odds = expit(design @ weights)
         curvature = (design.T * (mass * odds * (1 - odds))) @ design + ridge
-        weights += np.linalg.solve(curvature, design.T @ (mass * (target - odds)) - ridge @ weights)
+        step = dgesv(curvature, design.T @ (mass * (target - odds)) - ridge @ weights)[2]
+        weights += step
+        if step @ step < _SETTLED:
+            break
     return weights[:-1] / spread, expit(design @ weights), design
 
 
@@ -293,7 +319,7 @@ def _next_feature(
 
 def _halves(X: Floats, y: Ints, mass: Floats, sizes: Any) -> Mask:
     """About half of the classes, by rows: one side of the main axis of the class means."""
-    members = sparse.csr_array((mass / sizes[y], (y, np.arange(len(y)))), (len(sizes), len(y)))
+    members = sparse.csc_array((mass / sizes[y], y, np.arange(len(y) + 1)), (len(sizes), len(y)))
     means = members @ (X - np.average(X, axis=0, weights=mass))
     axis = np.linalg.svd(means * np.sqrt(sizes)[:, None], full_matrices=False)[2][0]
     order = np.argsort(means @ axis)
