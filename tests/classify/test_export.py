@@ -122,3 +122,17 @@ def test_bad_input_is_named(method):
         getattr(small(), method)("ab")
     with pytest.raises(NotFittedError):
         getattr(TreeClassifier(), method)()
+
+
+@pytest.mark.parametrize(("unit", "rule"), [(1, "if x0 >= 2:"), (1e9, "if x0 + 1e-09 * x1")])
+def test_a_solvers_rounding_is_no_term_but_a_small_weight_on_a_large_feature_is(
+    unit, rule, monkeypatch
+):
+    def search(learner, task, engine):
+        model = learner.model(task)
+        return engine.accept(model, model.joined(np.array([4, 4e-9, -6]), [0, 1]), 10, "", 1, 0)
+
+    monkeypatch.setattr("hscop.classify.estimator.PaperLearner.search", search)
+    X = np.array([[0, 0], [1, 0], [2, 0], [3, unit]])
+    model = TreeClassifier(1, tau=10, standardize=False).fit(X, [0, 0, 1, 1])
+    assert model.export_text().startswith(rule)

@@ -21,6 +21,8 @@ MAX_DEPTH = 10
 MAX_CELLS = 30_000_000
 """The most rows times leaves. The search keeps a number for each, a few times over."""
 
+_NOISE = 1e-6  # a term that is never more than this share of its split's largest may be dropped
+
 
 class TreeClassifier(PlaneClassifier):
     """A tree with oblique splits, with floors on precision and recall: problem (40).
@@ -174,7 +176,7 @@ class TreeClassifier(PlaneClassifier):
         return TreeModel(*common, depth=int(self.depth), max_features=self.max_features)
 
     def _adopt(self, found: Found, centre: Floats, scale: Floats) -> None:
-        x = found.model.tidied(found.x, merge=self.method == "auto")
+        x = found.model.tidied(_without_noise(found.model, found.x), merge=self.method == "auto")
         self.coef_, offsets = in_user_units(found.model.planes(x), centre, scale)
         self.threshold_, self.leaf_class_ = -offsets, self._labels[found.model.labels(x)]
 
@@ -186,3 +188,16 @@ class TreeClassifier(PlaneClassifier):
     def _leaf_indices(self) -> Ints:
         """Each leaf's place in `classes_`, or the number of classes if it abstains."""
         return pd.Index(self._labels).get_indexer(self.leaf_class_)
+
+
+def _without_noise(model: TreeModel, x: Floats) -> Floats:
+    """Without the terms that only a solver's rounding left, unless a training row needs them."""
+    sizes = np.abs(model.planes(x) * np.maximum(model.X.max(axis=0), -model.X.min(axis=0)))[:, :-1]
+    noise = (sizes > 0) & (sizes < _NOISE * sizes.max(axis=1, keepdims=True))
+    for node in np.flatnonzero(noise.any(axis=1)):
+        planes = model.planes(x).copy()
+        planes[node, :-1][noise[node]] = 0
+        cleaned = model.joined(planes, model.labels(x))
+        if np.array_equal(model.tally(cleaned), model.tally(x)):
+            x = cleaned
+    return x
