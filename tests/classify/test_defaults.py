@@ -107,3 +107,11 @@ def test_rules_keep_a_name_that_holds_a_comparison_whole():
     rules = TreeClassifier(2).fit(X, X.to_numpy() @ [1, 2]).export_text()
     assert "if [age>=65] >= 1:" in rules
     assert "if bmi<=25 is true:" in rules
+
+
+def test_a_tree_leaves_room_for_new_rows_though_a_single_cut_would_find_more():
+    X_new, y_new = distracted(20_000, 99, 1, 2)
+    model = TreeClassifier(2, objective="recall", min_precision={1: 0.8})
+    said = [model.fit(*distracted(600, seed, 1, 2)).predict(X_new) for seed in range(6)]
+    assert sum(precision_score(y_new, each) >= 0.8 for each in said) >= 5
+    assert np.mean([recall_score(y_new, each) for each in said]) > 0.55

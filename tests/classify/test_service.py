@@ -198,3 +198,9 @@ def test_a_tree_ranks_rows_by_the_shares_in_their_leaves():
     for t in set(leaf):
         assert shares[leaf == t][0] == pytest.approx(np.average(y, weights=(2 - y) * (leaf == t)))
     assert average_precision_score(y, shares) > 0.7
+
+
+def test_a_tree_does_not_hand_over_a_whole_class_that_a_cut_can_serve():
+    model = TreeClassifier(2, min_precision=0.93, abstain=-1).fit(*overlapping(400, 1))
+    assert model.predict([[-1], [1], [3]]).tolist() == [0, -1, 1]
+    assert model.coverage_ > 0.55

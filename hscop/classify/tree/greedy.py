@@ -23,7 +23,13 @@ from hscop.problems.floors import Floors
 
 _ROUNDS = 3  # of raising the floors, never more than half of the way to 1
 _PENALTY = 3.0  # for missing a floor by one row out of fold, when trees are compared
-_ROOM = 0.5  # the standard errors by which a floor should hold out of fold, unless abstaining
+_ROOM = 1.5
+"""The standard errors by which a floor should hold out of fold, unless abstaining.
+
+Two errors of about that size add up: the precision out of fold is an estimate, and the tree that is
+returned has other leaves than the trees of the folds.
+"""
+_CUT_ROOM = 1.0  # the same for a single cut, on the training rows: it has only the first error
 
 
 class GreedyLearner(PaperLearner):
@@ -75,7 +81,12 @@ class GreedyLearner(PaperLearner):
             ranked.append((rank(tree), tree))
             if not ranked[-1][0][0] or time.time() > deadline:
                 break
-        if task.objective == "recall" and (cut := best_cut(task, self.depth, deadline)):
+        # A cut that just meets the floors would undo their raising. But a user who asks for one
+        # feature a split is promised a tree that is never behind it.
+        rival = task
+        if thorough and self.classifier.max_features != 1 and not task.floors.abstain:
+            rival = replace(task, floors=replace(task.floors, errors=_CUT_ROOM))
+        if task.objective == "recall" and (cut := best_cut(rival, self.depth, deadline)):
             ranked.insert(0, (rank(cut), cut))
         return max(ranked, key=lambda pair: pair[0])[1]
 

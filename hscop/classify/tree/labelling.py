@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 
 import numpy as np
@@ -13,6 +14,7 @@ from hscop.classify.tree.growing import smallest_leaf
 from hscop.problems.heap import below
 
 _CUTS = 50  # the most features of which a single cut is tried
+_PENALTIES = 0.5, 1.5, 4.5, 13.5, 40.5  # for missing a floor by one row, in rows that are right
 
 
 def labelled(task: Task, planes: Floats, deadline: float) -> tuple[Floats, Ints]:
@@ -22,11 +24,14 @@ def labelled(task: Task, planes: Floats, deadline: float) -> tuple[Floats, Ints]
     """
     tree = _Labelling(task, planes)
     strict = 1e3 * len(task.y)  # a penalty that no objective outweighs
-    for penalty in [*0.5 * 1.8 ** np.arange(9), strict]:
+    for penalty in *_PENALTIES, strict:
         late = time.time() > deadline
         tree.descend(strict if late else penalty, deadline)
         if late or not tree.ledger.shortfalls(tree.now).any():
             break
+    for leaf in np.flatnonzero(tree.labels == task.n_classes):
+        if time.time() < deadline:
+            tree = tree.reclaimed(leaf, strict)
     return tree.planes, tree.labels[tree.end]
 
 
@@ -85,23 +90,43 @@ class _Labelling:
         self.now = self.ledger.totals(self.labels[self.leaf])
 
     def descend(self, penalty: float, deadline: float) -> None:
+        settled: dict[int, float] = {}  # the merit at which each threshold was last at its best
         for _ in range(5):
-            before = self.ledger.merit(self.now, penalty)
+            before = merit = self.ledger.merit(self.now, penalty)
             for node in self.splits[::-1]:
-                self._move(node, penalty)
+                if settled.get(node) != merit:
+                    settled[node] = merit = self._move(node, penalty, merit)
             self._relabel(penalty)
             late = time.time() > deadline and not self.ledger.shortfalls(self.now).any()
             if late or self.ledger.merit(self.now, penalty) <= before + 0.5:
                 break
 
-    def _move(self, node: int, penalty: float) -> None:
-        """Move a threshold to the best place, with the others held and no leaf made too small."""
+    def reclaimed(self, leaf: int, penalty: float) -> _Labelling:
+        """The tree with a class for the best part of a leaf that is handed over, if that gains.
+
+        This takes a new label and a new threshold at once, since either alone gains nothing.
+        """
+        node = (leaf + len(self.planes) - 1) // 2
+        while node and node not in self.splits:
+            node = (node - 1) // 2
+        rows, other = np.flatnonzero(self.leaf == leaf), copy.copy(self)
+        if not len(rows):
+            return self
+        for name in "labels", "leaf", "planes", "values":
+            setattr(other, name, getattr(self, name).copy())
+        other.labels[leaf] = self._counts()[leaf].argmax()
+        other.now = self.ledger.moved(self.now, rows, self.labels[[leaf]], other.labels[[leaf]])
+        merit = other._move(node, penalty, self.ledger.merit(other.now, penalty))
+        return other if merit > self.ledger.merit(self.now, penalty) + 1e-6 else self
+
+    def _move(self, node: int, penalty: float, merit: float) -> float:
+        """Move a threshold to its best place that leaves no leaf too small. Returns the merit."""
         under, ledger = below(node, self.depth)[1], self.ledger
         if len(set(self.labels[self.end[under]])) == 1:
-            return
+            return merit
         rows = np.flatnonzero((self.leaf >= under[0]) & (self.leaf <= under[-1]))
         if not len(rows):
-            return
+            return merit
         left, right = (self._descent(rows, 2 * node + side) for side in (1, 2))
         gaps, leaf = -self.values[node, rows], self.leaf[rows]
         within = self._room(gaps, leaf, under[len(under) // 2])
@@ -109,13 +134,17 @@ class _Labelling:
         step = ledger.line(rows, gaps, change, self.now, penalty, within)
         reached = np.where(gaps <= step, right, left)
         moved = np.flatnonzero(reached != leaf)
+        if not len(moved):
+            return merit
         now = ledger.moved(
             self.now, rows[moved], self.labels[leaf[moved]], self.labels[reached[moved]]
         )
-        if ledger.merit(now, penalty) > ledger.merit(self.now, penalty) + 1e-6:
-            self.values[node] += step
-            self.planes[node, -1] += step
-            self.leaf[rows], self.now = reached, now
+        if (new := ledger.merit(now, penalty)) <= merit + 1e-6:
+            return merit
+        self.values[node] += step
+        self.planes[node, -1] += step
+        self.leaf[rows], self.now = reached, now
+        return new
 
     def _room(self, gaps: Floats, leaf: Ints, first_on_right: int) -> tuple[float, float]:
         """The steps between which no leaf is left with too few rows."""
