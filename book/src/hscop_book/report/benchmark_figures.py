@@ -43,10 +43,12 @@ def races(curves: pd.DataFrame) -> Figure:
                 ax, {str(method): history}, seconds, first=0.02, look=style.with_heuristic
             )
         low, high = ax.get_ylim()
-        ax.set(title=name, xlim=(0.02, 1.4 * curves["time_limit"].max()))
+        high = min(high, 1 + (high - low) / 20)  # the objective is a share
+        ax.set(title=name, xlabel="", xlim=(0.02, 1.4 * curves["time_limit"].max()))
         ax.set_ylim(max(low, part.loc[part["stage"] == "end", "objective"].min() - 0.05), high)
     for ax in axes.flat[len(groups) :]:
         ax.remove()
+    figure.supxlabel("seconds", fontsize="medium")
     figure.supylabel("best feasible objective", fontsize="medium")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
