@@ -18,13 +18,14 @@ def draw_progress(
     seconds: float,
     first: float | None = None,
     *,
-    look: Callable[[str], style.Look] = style.METHODS.__getitem__,
+    look: Callable[[str], style.Look] | None = None,
 ) -> None:
     """Draw each method's best feasible objective so far, from `first` up to `seconds`.
 
     `look` gives a method's label and colour, as `style.with_heuristic` and `style.mip_only` do.
+    By default they are those of `style.METHODS`.
     """
-    first = first or seconds / 200
+    first, look = first or seconds / 200, look or style.METHODS.__getitem__
     for method, history in histories.items():
         feasible = history[history["residual"] == 0]
         times = np.clip(feasible["seconds"].to_numpy(), first, seconds)

@@ -36,7 +36,10 @@ class View:
         return np.column_stack([self.at(x).rows for x in points])
 
     def choices(self, x: Any, delta: float = 0.0) -> set[Choice]:
-        """The set 𝓜^δ(x). A choice names the piece k of each reward and ℓ of each penalty."""
+        """The choices whose pieces are all within `delta` of being active at x.
+
+        A choice names the piece k of each reward and ℓ of each penalty.
+        """
         return {tuple(c.tolist()) for c in all_choices(self.form, self._lifted(x), delta)}
 
     def first_choice(self, x: Any) -> Choice:
