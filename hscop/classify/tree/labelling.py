@@ -29,7 +29,7 @@ def labelled(task: Task, planes: Floats, deadline: float) -> tuple[Floats, Ints]
         tree.descend(strict if late else penalty, deadline)
         if late or not tree.ledger.shortfalls(tree.now).any():
             break
-    for leaf in np.flatnonzero(tree.labels == task.n_classes):
+    for leaf in np.flatnonzero(tree.labels == task.n_classes).tolist():
         if time.time() < deadline:
             tree = tree.reclaimed(leaf, strict)
     return tree.planes, tree.labels[tree.end]
