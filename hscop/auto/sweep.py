@@ -9,6 +9,8 @@ import numpy as np
 from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.jit import kernel
 
+_NEGLIGIBLE = 25  # an interval so many temperatures below the best is never drawn
+
 
 @kernel("f8(f8:1, f8:1, f8:2, f8:1, f8)", inner=True)
 def _reach(x: Floats, direction: Floats, centres: Floats, radii: Floats, t: float) -> float:
@@ -33,7 +35,8 @@ def _reach(x: Floats, direction: Floats, centres: Floats, radii: Floats, t: floa
 
 @kernel(
     "b1(f8:1, f8:2, i8:1, f8:2, f8:1, f8:2, b1:1, f8:2, f8:1, f8:1, f8:2, f8:1,"
-    " f8:1, f8, f8, f8:2, f8:2, f8:2, i8:1)"
+    " f8:1, f8, f8, f8:2, f8:2, f8:2, i8:1)",
+    fast=True,
 )
 def walk(
     values: Floats,  # of each piece at x
@@ -127,7 +130,7 @@ def walk(
                 loss += penalties[r] * max(0.0, -now[r] - t * drift[r] - 1e-10)
             steps[i], merits[i] = t, -np.inf
             if length > 1e-9:
-                merits[i] = (objective - loss) / temperature + math.log(length)
+                merits[i] = (objective - loss) / temperature
                 top = max(top, merits[i])
                 if loss == 0 and objective > to_beat:
                     to_beat, found = objective, True
@@ -140,10 +143,11 @@ def walk(
         if top == -np.inf:
             continue
 
-        total = 0.0
+        total, left = 0.0, low
         for i in range(count + 1):
-            total += math.exp(merits[i] - top) if merits[i] > top - 20 else 0.0
-            merits[i] = total
+            if merits[i] > top - _NEGLIGIBLE:
+                total += (ends[i] - left) * math.exp(merits[i] - top)
+            merits[i], left = total, ends[i]
         chosen = count
         while chosen > 0 and merits[chosen - 1] >= total * (1 - uniform[move, 1]):
             chosen -= 1

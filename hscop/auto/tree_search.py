@@ -29,6 +29,8 @@ class TreeParameters:
     fresh_width: Range = 0.08, 0.4
     parent_width: Range = 0.015, 0.12
     last_width: float = 0.01
+    refine: float = 0.4  # the chance that a parent is smoothed as it is, narrowly and with no noise
+    refined_widths: Range = 0.03, 0.003  # the first, and a last one that tells a near miss apart
     won_side: Range = WON_SIDE, 0.6
     floors_from: tuple[float, ...] = 0.0, 0.3, 0.6  # the progress at which they begin to count
     balance: tuple[float, ...] = 0.0, 0.5, 1.0  # the power by which small classes are favoured
@@ -106,10 +108,16 @@ class SoftTree(SoftPlanes):
         self._held = odds.argmax(axis=1)
         odds[np.arange(1, len(odds), 2), self._held[::2]] = -np.inf  # siblings differ
         self._held = odds.argmax(axis=1)
+        narrow = p.last_width * model.tau
         if parent is None:
             wide = model.tau * log_uniform(rng, *p.fresh_width)
             self.x = np.zeros((model.splits, model.width))
             self._regrow(0, wide, rng)
+        elif rng.random() < p.refine:
+            wide, narrow = (model.tau * width for width in p.refined_widths)
+            self.x, self.steps = model.planes(parent.x).copy(), self.steps * 2 // 3
+            self.class_weights = model.worth
+            self._shake = self._held_until = self.priced_from = 0.0
         else:
             wide, self.steps = model.tau * log_uniform(rng, *p.parent_width), self.steps * 2 // 3
             self.x = model.planes(parent.x).copy()
@@ -122,7 +130,7 @@ class SoftTree(SoftPlanes):
                 changed = rng.integers(len(labels), size=1)
             labels[changed] = self._held[changed]
             self._held = labels
-        self.widths = wide, p.last_width * model.tau
+        self.widths = wide, narrow
         self._work = np.empty((2, 2 * model.splits + 1, p.block), np.float32)
         self._pull(wide, np.zeros(odds.shape, np.float32))
 
