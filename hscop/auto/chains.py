@@ -1,4 +1,4 @@
-"""Constraints on running totals, rewritten as a chain of stocks."""
+"""Chains of stocks, as in lot sizing: finding them, and rewriting running totals as one."""
 
 from __future__ import annotations
 
@@ -7,9 +7,21 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from hscop._arrays import Ints
+from hscop.auto.tightening import fingerprints
+from hscop.modeling.form import StandardForm
 from hscop.solvers.mip import Mip
 
 _LEAST_LENGTH = 6  # nothing is rewritten unless some row of this length extends another
+
+
+def count_stocks(form: StandardForm) -> int:
+    """The running totals, and the real variables outside the steps that tie constraints together."""
+    rows, n = form.linear[1:], len(form.lower)
+    rows = rows[np.unique(np.abs(fingerprints(rows)), return_index=True)[1]]  # an equality once
+    is_plain = ~form.integer & ~form.hypograph & (np.bincount(form.basis.indices, minlength=n) == 0)
+    ties = is_plain & (np.bincount(rows.indices, minlength=n) > 1)
+    return int(ties.sum()) + len(_extensions(rows)[1])
 
 
 def with_stocks(mip: Mip) -> Mip:
@@ -18,18 +30,8 @@ def with_stocks(mip: Mip) -> Mip:
     That is the same program with far fewer nonzeros. Solvers know strong cuts for fixed charges
     along such a chain, as in lot sizing, and do not see the chain in the dense rows.
     """
-    matrix = mip.matrix.sorted_indices()
-    lengths = np.diff(matrix.indptr)
-    rows = np.flatnonzero(lengths)
-    # A row can only extend the next shorter one that begins with the same entry.
-    first = matrix.indptr[rows]
-    order = np.lexsort((lengths[rows], matrix.data[first], matrix.indices[first]))
-    earlier, later = rows[order[:-1]], rows[order[1:]]
-    added = lengths[later] - lengths[earlier]
-    likely = (added > 0) & (added <= lengths[earlier])
-    earlier, later, added = earlier[likely], later[likely], added[likely]
-    extends = np.diff((matrix[later] - matrix[earlier]).indptr) == added
-    earlier, later = earlier[extends], later[extends]
+    matrix, lengths = mip.matrix, np.diff(mip.matrix.indptr)
+    earlier, later = _extensions(matrix)
     if lengths[later].max(initial=0) < _LEAST_LENGTH:
         return mip
 
@@ -53,3 +55,18 @@ def with_stocks(mip: Mip) -> Mip:
         integer=np.r_[mip.integer, np.zeros(len(chained), bool)],
         start=None if start is None else np.r_[start, (matrix @ start - base)[chained]],
     )
+
+
+def _extensions(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
+    """The pairs of rows in which the later has all entries of the earlier, and some more."""
+    matrix, lengths = matrix.sorted_indices(), np.diff(matrix.indptr)
+    rows = np.flatnonzero(lengths)
+    # A row can only extend the next shorter one that begins with the same entry.
+    first = matrix.indptr[rows]
+    order = np.lexsort((lengths[rows], matrix.data[first], matrix.indices[first]))
+    earlier, later = rows[order[:-1]], rows[order[1:]]
+    added = lengths[later] - lengths[earlier]
+    likely = (added > 0) & (added <= lengths[earlier])
+    earlier, later, added = earlier[likely], later[likely], added[likely]
+    extends = np.diff((matrix[later] - matrix[earlier]).indptr) == added
+    return earlier[extends], later[extends]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscop.auto.programs import Programs, around_incumbent, solve_program
+from hscop.auto.programs import Programs, around_incumbent, hasty, solve_program
 from hscop.auto.proof import believe, node_limit, prove
 from hscop.auto.stage import Budget, Stage
 from hscop.methods.run import Run
@@ -21,7 +21,6 @@ class MipParameters:
     presolve_work: float = 1 / 3e5  # for each nonzero; a turn must be long enough for that
     node_work: float = 1.2e-8  # for each unit of size
     least_size: int = 5000  # no node is cheaper than one of an IP of this size
-    largest: float = 1e6  # with fixed work, the most nonzeros times switches
     largest_lp: int = 150_000  # the most nonzeros in an LP that is solved only for its bound
     slow_lp: float = 5e7  # with fixed work, the most nonzeros times big-M rows in that LP
     reached: float = 1e-5  # a point this near to the solver's value, relatively, has attained it
@@ -34,9 +33,11 @@ class FullMip(Stage):
     """Branch and bound starts afresh in every turn, so each is longer than the last."""
 
     name, turn, growth = "mip", 0.15, 1.7
+    largest = 1e6  # with fixed work, the most nonzeros times switches
 
-    def __init__(self, programs: Programs) -> None:
-        self.programs = programs
+    def __init__(self, programs: Programs, *, for_bound: bool = False) -> None:
+        """`for_bound` leaves the search for points to the other stages, once they have one."""
+        self.programs, self.for_bound = programs, for_bound
 
     def improve(self, run: Run, budget: Budget) -> bool:
         p, problem = PARAMETERS, self.programs.problem
@@ -45,7 +46,7 @@ class FullMip(Stage):
             return entries * p.presolve_work < budget.whole  # wait for a longer turn
         size = entries * (problem.n_switches + int(problem.region.integer.sum()))
         nodes = budget.affords(p.node_work * max(size, p.least_size))
-        if nodes and entries * problem.n_switches > p.largest:
+        if nodes and entries * problem.n_switches > self.largest:
             return False
         budget.spend(budget.left)
         if self.solve(run, nodes):
@@ -57,7 +58,9 @@ class FullMip(Stage):
         problem = self.programs.problem
         free = np.ones(problem.n_switches, bool)
         mip = around_incumbent(run, problem, free)
-        solution = solve_program(run, problem, mip, free, run.limits(nodes=nodes), self.name)
+        is_proving = self.for_bound and not run.best.residual
+        limits = hasty(run, nodes, heuristics=False) if is_proving else run.limits(nodes=nodes)
+        solution = solve_program(run, problem, mip, free, limits, self.name)
         if solution.status == "unbounded":
             raise UnboundedError
         if problem.is_exact:
@@ -74,6 +77,12 @@ class FullMip(Stage):
     def solve_small(self, run: Run) -> bool:
         """As `solve`, with as many nodes as the method `full-mip` has."""
         return self.solve(run, node_limit(run))
+
+
+class ChainMip(FullMip):
+    """For fixed charges in a chain: one turn that is long enough to finish the root node."""
+
+    turn, largest = 0.8, np.inf
 
 
 class LpBound(Stage):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,13 @@ from scipy.sparse.csgraph import connected_components
 
 from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.exchange import Exchange
-from hscop.auto.programs import Programs, around_incumbent, incumbent, solve_program
+from hscop.auto.programs import Programs, around_incumbent, hasty, incumbent, solve_program
 from hscop.auto.selector import Selector
 from hscop.auto.stage import Budget, Stage
 from hscop.methods.run import Run
 from hscop.solvers.tangents import TYPICAL_ROUNDS
 
 Rule = Callable[[Floats, Run], Floats]
-
-_HASTY = {"mip_pscost_minreliable": 0, "mip_allow_restart": False}  # HiGHS, in a short search
 
 
 @dataclass(frozen=True)
@@ -103,10 +101,7 @@ class SubMip(Stage):
         budget.spend(p.work + p.entry_work * entries)
         if not budget.is_timed and entries > p.most_entries:
             return False
-        limits = run.limits(nodes=p.nodes)
-        if run.solver == "highs":
-            limits = replace(limits, options={**_HASTY, **limits.options})
-        solution = solve_program(run, problem, mip, free, limits, self.name)
+        solution = solve_program(run, problem, mip, free, hasty(run, p.nodes), self.name)
         return solution.status in ("optimal", "infeasible")
 
     def _promising(self, y: Floats, run: Run) -> Floats:

@@ -6,9 +6,10 @@ import time
 
 import numpy as np
 
+from hscop.auto.chains import count_stocks
 from hscop.auto.driver import take_turns
 from hscop.auto.exchange import Exchange
-from hscop.auto.full_mip import FullMip, LpBound
+from hscop.auto.full_mip import ChainMip, FullMip, LpBound
 from hscop.auto.landscape import Landscape
 from hscop.auto.neighbourhoods import SubMip
 from hscop.auto.polish import Pip
@@ -41,6 +42,7 @@ _PIP_SECONDS = 0.4  # a shorter turn would not finish one round on a classifier
 _PARALLEL_TURN = 0.6  # other processes take a while to start
 _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
 _MANY_CHARGES = 200  # so many fixed charges halve the weight of the full MIP, whose turns restart
+_ROOT_WORK = 2.5e-3  # of the root node of the full MIP, for each fixed charge in a chain
 _CROWDED = 4  # terms for each variable
 _LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
 
@@ -56,11 +58,13 @@ def auto(run: Run, landscape: Landscape | None) -> str:
             began, landscape = time.time(), landscape_of(run.model)
             if run.deadline is not None:  # compiling is not on the clock
                 programs.deadline = run.deadline = run.deadline + time.time() - began
-        weights, work = general_stages(run, landscape, programs), GENERAL_WORK
+        budget = Budget(run, GENERAL_WORK * run.settings.effort)
+        weights = general_stages(run, landscape, programs, budget)
     else:
         assert landscape is not None
-        weights, work = classifier_stages(run, landscape), CLASSIFIER_WORK
-    take_turns(run, Budget(run, work * run.settings.effort), weights)
+        budget = Budget(run, CLASSIFIER_WORK * run.settings.effort)
+        weights = classifier_stages(run, landscape)
+    take_turns(run, budget, weights)
     return "time_limit" if run.expired else "converged"
 
 
@@ -84,8 +88,10 @@ def classifier_stages(run: Run, landscape: Landscape) -> dict[Stage, float]:
     return {stage: stage.turn for stage in stages}
 
 
-def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[Stage, float]:
-    """The first weight of each stage. It follows from proportions, so no size is a threshold."""
+def general_stages(
+    run: Run, landscape: Landscape, programs: Programs, budget: Budget
+) -> dict[Stage, float]:
+    """The first weight of each stage, which follows from the proportions of the problem."""
     from hscop.auto.general_search import GeneralLandscape
     from hscop.auto.line import LineSearch
     from hscop.auto.starts import Starts
@@ -121,9 +127,14 @@ def general_stages(run: Run, landscape: Landscape, programs: Programs) -> dict[S
         weights = {FullMip(programs): 1.0}
     elif size <= MOST_ENTRIES:
         exchange = (Stepwise if form.curves else Exchange)(programs)
+        # The cuts of the root node all but solve a chain of fixed charges, given the time.
+        fits = _ROOT_WORK * form.n_terms < ChainMip.turn * budget.whole and not form.curves
+        mip, delay = FullMip(programs, for_bound=crowded > 0.5), charged * form.n_terms
+        if charged > 0.5 and fits and count_stocks(form) > form.n_terms / 2:
+            mip, delay = ChainMip(programs), 0
         weights |= {
             exchange: 3 * linear * (1 - integer),
-            FullMip(programs): 1.5 * tractable / (1 + charged * form.n_terms / _MANY_CHARGES),
+            mip: 1.5 * tractable / (1 + delay / _MANY_CHARGES),
             SubMip(programs, exchange): (1.4 + 1.5 * charged) * tractable,
             LpBound(programs): 1.0,
             Pip(landscape): crowded * (not form.curves),

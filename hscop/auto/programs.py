@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,16 @@ from hscop.solvers.mip import Limits, Mip, Solution
 from hscop.solvers.scaling import is_trusted, without_faint_entries
 
 _GRACE = 0.2  # the seconds after a deadline in which a point may still be moved off its edges
+
+# For HiGHS: no strong branching or restart, and then none of its own searches for points.
+_HASTY: dict[str, Any] = {"mip_pscost_minreliable": 0, "mip_allow_restart": False}
+_BOUND_ONLY: dict[str, Any] = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
 
 
 class Programs:
@@ -50,6 +61,14 @@ class Programs:
     def _tick(self) -> None:
         if not Limits(self.deadline).seconds:
             raise OutOfTimeError
+
+
+def hasty(run: Run, nodes: int | None, *, heuristics: bool = True) -> Limits:
+    """The limits of a short search. The user's own options for the solver take precedence."""
+    limits = run.limits(nodes=nodes)
+    if run.solver != "highs":
+        return limits
+    return replace(limits, options=_HASTY | ({} if heuristics else _BOUND_ONLY) | limits.options)
 
 
 def incumbent(run: Run, problem: Presolved) -> Floats:
