@@ -48,6 +48,7 @@ class ExchangeParameters:
     completion_noise: float = 0.4
     swap: float = 0.7  # the chance that a release is followed by holding what it displaced
     most_swapped: int = 3
+    descent_swaps: int = 40  # the most that are tried around one vertex, the cheapest first
     undo: float = 0.3  # the most that a repair favours a switch that the move has just changed
     repair_failures: int = 8
     release_share: float = 1 / 8  # of the switches that the constraints can spare, at one time
@@ -108,7 +109,8 @@ class _Search:
         found = [vertex for vertex in map(self._offered, self._starts()) if vertex]
         if not found:
             return
-        best = now = max(found, key=lambda vertex: vertex.rank)
+        best = max(found, key=lambda vertex: vertex.rank)
+        best = now = self._descended(best) if self.problem.form.curves else best
         temperature = p.hottest * rng.random() ** 2
         for _ in budget:
             new = self._moved(now)
@@ -137,7 +139,7 @@ class _Search:
         if self._building is not None:
             vertex = None
             with budget.share(PARAMETERS.build_shares[0]), contextlib.suppress(OutOfTimeError):
-                for vertex in self._loosening(self._solve(self._building), _NONE):
+                for vertex in self._loosening(self._solve(self._building), _NONE, noise=0):
                     self._building = vertex.on
                     if budget.is_spent:
                         break
@@ -156,6 +158,23 @@ class _Search:
                 vertex = self._completed(self._solve(nothing))
             yield vertex
 
+    def _descended(self, vertex: Vertex) -> Vertex:
+        """Stepwise selection: hold each switch in turn and release the best other, while that gains.
+
+        It needs the exact prices of a curved problem, and takes at most half of the turn.
+        """
+        tried = 0
+        with self._budget.share(0.5), contextlib.suppress(OutOfTimeError):
+            for _ in self._budget:
+                nearness = self._can_hold(vertex) / np.maximum(vertex.distances, 1e-9)
+                held = _largest(nearness, PARAMETERS.descent_swaps)[tried : tried + 1]
+                if not len(held):
+                    break
+                new = self._solve(_with(vertex.on, held, True))
+                new = self._offered([new, *self._loosening(new, held, noise=0)][-1])
+                vertex, tried = (new, 0) if new and _beats(new, vertex) else (vertex, tried + 1)
+        return vertex
+
     def _moved(self, old: Vertex) -> Vertex | None:
         """Make the move that is due. Its batch grows after a gain, and shrinks after none."""
         p, move, began = PARAMETERS, self._selector.choose(), self._work
@@ -163,7 +182,7 @@ class _Search:
         new = self._offered(move(old, int(self._run.rng.geometric(1 / self._batches[move]))))
         if new and self._slopes.any():
             new = self._offered(self._best_parts(old, new))
-        gained = new is not None and new.rank > (old.rank[0], old.rank[1] + 1e-9)
+        gained = new is not None and _beats(new, old)
         batch = self._batches[move] * p.batch_rule[not gained]
         self._batches[move] = min(max(batch, p.batch[0]), p.batch[1])
         cost = self._work - began
@@ -255,7 +274,8 @@ class _Search:
     def _completed(self, vertex: Vertex | None, changed: Ints = _NONE) -> Vertex | None:
         """A feasible vertex that spares no switch. It avoids undoing those just `changed`."""
         vertex = self._repaired(vertex, changed)
-        return [vertex, *self._loosening(vertex, changed)][-1]
+        noise = PARAMETERS.completion_noise * bool(len(changed))
+        return [vertex, *self._loosening(vertex, changed, noise)][-1]
 
     def _repaired(self, vertex: Vertex | None, changed: Ints, share: float = 0.5) -> Vertex | None:
         """Hold the switches that are nearest to on, a `share` of those needed at a time."""
@@ -277,10 +297,9 @@ class _Search:
             vertex = new or vertex
         return vertex
 
-    def _loosening(self, vertex: Vertex | None, changed: Ints) -> Iterator[Vertex]:
+    def _loosening(self, vertex: Vertex | None, changed: Ints, noise: float) -> Iterator[Vertex]:
         """Release the switches that bind most, for as long as the constraints can spare them."""
-        p, weights = PARAMETERS, self._weights
-        favour = self._noise(p.completion_noise * bool(len(changed)))
+        p, weights, favour = PARAMETERS, self._weights, self._noise(noise)
         favour[changed] = 0
         while vertex and vertex.rank[0] == 0:
             yield vertex
@@ -359,6 +378,10 @@ class _Search:
         weights = self.problem.weights[self.problem.is_soft]
         units = weights.sum(axis=1) / np.maximum(np.diff(weights.indptr), 1)
         return (1 / np.maximum(units, 1e-300)) @ weights
+
+
+def _beats(new: Vertex, old: Vertex) -> bool:
+    return new.rank > (old.rank[0], old.rank[1] + 1e-9)
 
 
 def _largest(appeal: Floats, count: int) -> Ints:

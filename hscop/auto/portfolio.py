@@ -15,7 +15,6 @@ from hscop.auto.neighbourhoods import SubMip
 from hscop.auto.polish import Pip
 from hscop.auto.programs import Programs
 from hscop.auto.stage import Budget, Stage
-from hscop.auto.stepwise import Stepwise
 from hscop.methods.interface import Model, Point
 from hscop.methods.run import Run
 from hscop.problems.general import GeneralModel
@@ -121,12 +120,13 @@ def general_stages(
     weights: dict[Stage, float] = {
         starts: 4 * crowded * max(1 - integer, 0.1),
         LineSearch(landscape, elite): crowded * (1 - integer),
-        Swaps(landscape): 4 * integer * (not form.curves),  # it takes every row to be linear
+        Swaps(landscape): 4 * integer,
     }
     if not form.n_terms and not integer:  # a linear program
         weights = {FullMip(programs): 1.0}
     elif size <= MOST_ENTRIES:
-        exchange = (Stepwise if form.curves else Exchange)(programs)
+        exchange = Exchange(programs)
+        exchange.turn *= 2 if form.curves else 1  # its descent takes up to half
         # The cuts of the root node all but solve a chain of fixed charges, given the time.
         fits = _ROOT_WORK * form.n_terms < ChainMip.turn * budget.whole and not form.curves
         mip, delay = FullMip(programs, for_bound=crowded > 0.5), charged * form.n_terms

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask, owners
 from hscop.auto.general_search import GeneralLandscape, near_terms
@@ -13,6 +14,7 @@ from hscop.methods.run import Run
 
 # Compiled code reads these, so they are constants and not a dataclass.
 _VARIABLES, _TERMS = 80, 20_000  # in a slice
+_CURVED_ROWS = 50  # any further rows with curves are replaced by their tangents
 _LEAST_USED = 8  # of its variables, at least so many and at most half are in use
 _TRIED = 80  # moves that are weighed before one is made
 _READS = 1e8  # the pieces read in one slice; a tenth of that if other variables are waiting
@@ -46,7 +48,10 @@ class Swaps(Stage):
         part = near_terms(landscape, point, _TERMS, columns)
         assert part.linear is not None
         live = part.weights.any(axis=0) | part.linear.any(axis=1) | (point.rows < 0)
-        live = np.union1d(np.flatnonzero(live), [0])
+        hessians = _hessians(landscape, point.x, columns)
+        live = np.union1d(np.flatnonzero(live), [0, *hessians])
+        curved = np.full(len(live), -1)
+        curved[np.searchsorted(live, list(hessians))] = np.arange(len(hessians))
         n, stepped = len(part.lower), np.flatnonzero(part.weights[:, live].any(axis=0))
         reads = _TRIED * (
             len(part.values) + len(part.weights) * len(stepped) + 3 * len(live) + 4 * n
@@ -62,6 +67,8 @@ class Swaps(Stage):
             np.ascontiguousarray(part.weights[:, live[stepped]].T),
             stepped,
             np.vstack([part.linear[live].T, np.zeros(len(live))]).copy(),
+            np.array(list(hessians.values())).reshape(-1, n + 1, n + 1),
+            curved,
             (point.rows / landscape.units)[live],
             landscape.hard[live],
             moves,
@@ -72,6 +79,21 @@ class Swaps(Stage):
         )
         run.offer(run.model.evaluate(part.moved(moves[int(found), :n])), self.name)
         return _READ_WORK * max(steps * reads, _READS / 10)
+
+
+def _hessians(landscape: GeneralLandscape, x: Floats, columns: Ints) -> dict[int, Floats]:
+    """For each row with curves, an H such that it falls below its tangent by at most ½ dᵀHd.
+
+    That is exact for squares. The last row and column of H belong to the dummy variable.
+    """
+    form, curves = landscape.form, landscape.form.curves
+    if curves is None:
+        return {}
+    through = sparse.csr_array(landscape.linear[:, curves.variable])
+    factors = curves.factors(curves.residuals(form.evaluate(landscape.model.lift(x)).x))
+    moved = np.pad(curves.matrix[:, columns].toarray(), [(0, 0), (0, 1)])
+    rows = np.flatnonzero((np.diff(through.indptr) > 0) & (form.defines < 0))[:_CURVED_ROWS]
+    return {r: moved.T * (through[[r]].toarray()[0] * factors)[curves.group] @ moved for r in rows}
 
 
 def _some_integers(landscape: GeneralLandscape, x: Floats, rng: np.random.Generator) -> Ints:
@@ -143,7 +165,18 @@ def _count(
         sums[stepped[r]] = total
 
 
-@kernel("b1(f8:1, f8:2, i8:1, f8:2, i8:1, f8:2, f8:1, b1:1, f8:2, f8, f8:2, i8:2, f8:2)")
+@kernel("f8(f8:2, f8:3, i8:1, i8, i8, i8)", inner=True)
+def _change(linear: Floats, hessians: Floats, curved: Ints, r: int, i: int, j: int) -> float:
+    """What row r gains outside its steps as variable i rises and variable j falls."""
+    change, k = linear[i, r] - linear[j, r], curved[r]
+    if k >= 0:
+        change += hessians[k, i, j] - (hessians[k, i, i] + hessians[k, j, j]) / 2
+    return change
+
+
+@kernel(
+    "b1(f8:1, f8:2, i8:1, f8:2, i8:1, f8:2, f8:3, i8:1, f8:1, b1:1, f8:2, f8, f8:2, i8:2, f8:2)"
+)
 def _tabu(
     values: Floats,  # of each piece
     columns: Floats,  # of each variable in each piece
@@ -151,6 +184,8 @@ def _tabu(
     weights: Floats,  # of each term, in the rows that have steps
     stepped: Ints,  # those rows
     linear: Floats,  # of each variable in each row
+    hessians: Floats,  # of the rows that have curves
+    curved: Ints,  # for each row, which of those it has, or −1
     rows: Floats,
     hard: Mask,  # the rows that no move may break
     moves: Floats,  # the move so far, the best move, and the lower and upper bounds on one
@@ -179,17 +214,17 @@ def _tabu(
             allowed = i != j and x[i] + 0.5 < moves[3, i] and x[j] - 0.5 > moves[2, j]
             allowed &= not alone or max(i, j) == m - 1
             for r in range(len(rows) * allowed):
-                if hard[r] and rows[r] + linear[i, r] - linear[j, r] < min(rows[r], 0) - 1e-10:
+                least = min(rows[r], 0) - rows[r] - 1e-10
+                if hard[r] and _change(linear, hessians, curved, r, i, j) < least:
                     allowed = False
                     break
             if not allowed:
                 continue
             _count(values, columns[i], columns[j], starts, weights, stepped, on, sums)
-            objective, loss = rows[0] + sums[0] + linear[i, 0] - linear[j, 0], 0.0
+            objective, loss = rows[0] + sums[0] + _change(linear, hessians, curved, 0, i, j), 0.0
             for r in range(1, len(rows)):
-                loss += penalties[r] * max(
-                    0, linear[j, r] - linear[i, r] - rows[r] - sums[r] - 1e-10
-                )
+                slack = rows[r] + sums[r] + _change(linear, hessians, curved, r, i, j)
+                loss += penalties[r] * max(0, -slack - 1e-10)
             is_best = loss == 0 and objective > to_beat
             if is_best:
                 to_beat, found = objective + 1e-9, True
@@ -211,6 +246,8 @@ def _tabu(
             values[p] += columns[rise, p] - columns[fall, p]
         _count(values, columns[m - 1], columns[m - 1], starts, weights, stepped, on, sums)
         for r in range(len(rows)):
-            rows[r] += linear[rise, r] - linear[fall, r]
+            rows[r] += _change(linear, hessians, curved, r, rise, fall)
+            for k in range(m * (curved[r] >= 0)):
+                linear[k, r] += hessians[curved[r], fall, k] - hessians[curved[r], rise, k]
             penalties[r] = _adapted(penalties[r], rows[r] + sums[r], *_PENALTY_RULE)
     return found
