@@ -16,7 +16,7 @@ _LEAST_LENGTH = 6  # nothing is rewritten unless some row of this length extends
 
 
 def count_stocks(form: StandardForm) -> int:
-    """The running totals, and the real variables outside the steps that tie constraints together."""
+    """The running totals, and the real variables outside the steps that link constraints."""
     rows, n = form.linear[1:], len(form.lower)
     rows = rows[np.unique(np.abs(fingerprints(rows)), return_index=True)[1]]  # an equality once
     is_plain = ~form.integer & ~form.hypograph & (np.bincount(form.basis.indices, minlength=n) == 0)

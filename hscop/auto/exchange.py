@@ -159,7 +159,7 @@ class _Search:
             yield vertex
 
     def _descended(self, vertex: Vertex) -> Vertex:
-        """Stepwise selection: hold each switch in turn and release the best other, while that gains.
+        """Stepwise selection: hold a switch and release the best other one, while that gains.
 
         It needs the exact prices of a curved problem, and takes at most half of the turn.
         """

@@ -46,7 +46,6 @@ class GeneralLandscape(Landscape):
         self.weights = _compact(sparse.diags_array(1 / self.units) @ form.weights)
         self.linear = _compact(sparse.diags_array(1 / self.units) @ form.linear)
         self.direct = self.linear[:, :n]
-        self.sizes = np.maximum(np.diff(form.weights.indptr), 1)
         self.hard = ~form.soft & (form.defines < 0)
         self.hard[0] = False
         # How much each inner function varies over the bounds, as a standard deviation.
@@ -203,11 +202,8 @@ class Softened(Surrogate):
         x = self.x[0] * landscape.span
         inner, k, l = landscape.active(x)  # noqa: E741
         values, jacobian = landscape.linearised(x)
-        rows = (
-            values
-            + form.constant / landscape.units
-            + landscape.weights @ (inner >= 0).astype(float)
-        )
+        rows = values + form.constant / landscape.units + landscape.weights @ (1.0 * (inner >= 0))
+        prices = np.where(landscape.hard | (form.defines >= 0), 0.0, prices)  # P is projected onto
         widths = width * landscape.spread
         worth = prices @ landscape.weights
         z = inner / widths / np.where(inner * worth > 0, WON_SIDE, 1.0)
@@ -216,7 +212,7 @@ class Softened(Surrogate):
         along = np.bincount(form.convex.row[k], pull * form.convex.sign[k], height)
         along = along + np.bincount(form.concave.row[l], pull * form.concave.sign[l], height)
         gradient = (along @ landscape.basis + prices @ jacobian) * landscape.span
-        return np.where(form.soft, rows / landscape.sizes, 1.0), gradient[None]
+        return rows, gradient[None]
 
     def finish(self) -> Point:
         model, landscape = self.model, self.landscape

@@ -63,7 +63,7 @@ class Surrogate(ABC):
 
     @abstractmethod
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
-        """The rows at x, each scaled to about [−1, 1], and the gradient of `prices @ rows`."""
+        """The rows at x, and the gradient of `prices @ rows`."""
 
     @abstractmethod
     def finish(self) -> Point:

@@ -25,8 +25,6 @@ class PlaneLandscape(Landscape):
         self.terms, self.entries = model.terms, model.entries
         self.columns32 = model.columns.astype(np.float32)
         self.weights32 = model.weights.astype(np.float32)
-        # For each row of the problem, the weight of the data rows that it is mostly about.
-        self.row_scale = np.r_[model.terms, np.bincount(model.y, model.weights)[model.subject]]
         floored = np.isin(np.arange(model.n_classes), model.subject)
         # Whether a change of prediction from one class to another concerns a floor.
         self.matters = (floored[:, None] | floored) & ~np.eye(model.n_classes, dtype=bool)

@@ -113,8 +113,7 @@ class SoftScores(SoftPlanes):
             if self._unseen[j] > PARAMETERS.patience:
                 self.x[:] = _revived(self.landscape, self.x, j, self.rng)
                 self._unseen[j] = -2 * PARAMETERS.patience
-        rows = model.floor_rows(counts) / self.landscape.row_scale
-        return rows, self.in_planes(self._gradient, progress)
+        return model.floor_rows(counts), self.in_planes(self._gradient, progress)
 
     def finish(self) -> Point:
         return self.landscape.evaluate(self.model.extract(self.x.ravel()))

@@ -9,6 +9,7 @@ import numpy as np
 from hscop._arrays import Floats
 from hscop.auto.jit import kernel
 from hscop.auto.landscape import Surrogate
+from hscop.auto.penalties import adapted
 from hscop.methods.interface import Point
 from hscop.methods.run import Run
 
@@ -22,24 +23,25 @@ problem with a larger margin than the true one, and settles in the wrong basin.
 _MOMENTUM = 0.9
 _MEMORY, _LEAST_SCALE = 0.95, 0.3  # of the mean square gradient, which is no less than this share
 _LAST_STRIDE, _SETTLING = 0.1, 3  # the stride falls to this share, at this slope, at the end
-_RATE, _STIFFNESS = (0.015, 0.12), (0.3, 4)  # of the augmented Lagrangian
-_DAMPING = 0.03  # a shortfall of this size pushes half as hard as any
-_ACCELERATION, _LARGEST_MULTIPLIER = 0.2, 50.0
+_RISE = 0.015, 0.12  # each start draws the share by which a penalty rises or falls in a step
+_PENALTY_RANGE = 0.02, 50.0
 
 
 def sharpen(run: Run, surrogate: Surrogate) -> Point:
-    """Take momentum steps as the width shrinks, with a multiplier for each constraint."""
+    """Take momentum steps as the width shrinks, with a penalty for each constraint."""
     x, (wide, narrow) = surrogate.x, surrogate.widths
     region = surrogate.lower, surrogate.upper, surrogate.radius
     velocity, scale = np.zeros_like(x), np.zeros(len(x))
-    multipliers, prices = np.zeros((2, len(run.best.rows)))
-    prices[0] = 1.0
-    rate, stiffness = log_uniform(run.rng, *_RATE), log_uniform(run.rng, *_STIFFNESS)
+    penalties, rise = np.ones(len(run.best.rows)), 1 + log_uniform(run.rng, *_RISE)
+    objective_alone = np.eye(1, len(penalties))[0]
     for progress in run.pace(surrogate.steps):
         width = wide * (narrow / wide) ** progress
-        rows, gradient = surrogate.slope(width, prices, progress)
-        if progress >= surrogate.priced_from:
-            _reprice(prices, multipliers, rows, rate, stiffness)
+        is_priced = progress >= surrogate.priced_from
+        rows, gradient = surrogate.slope(
+            width, penalties if is_priced else objective_alone, progress
+        )
+        if is_priced:
+            _adapt(penalties, rows, rise)
         settling = min(1.0, _LAST_STRIDE + _SETTLING * (1 - progress))
         _advance(x, velocity, scale, gradient, surrogate.stride * width * settling, *region)
     return surrogate.finish()
@@ -50,16 +52,13 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return low * (high / low) ** rng.random()
 
 
-@kernel("void(f8:1, f8:1, f8:1, f8, f8)")
-def _reprice(
-    prices: Floats, multipliers: Floats, rows: Floats, rate: float, stiffness: float
-) -> None:
-    """An augmented Lagrangian step, with shortfalls damped so that a large one cannot run away."""
+compiled_adapted = kernel("f8(f8, f8, f8, f8, f8, f8)", inner=True)(adapted)
+
+
+@kernel("void(f8:1, f8:1, f8)")
+def _adapt(penalties: Floats, rows: Floats, rise: float) -> None:
     for r in range(1, len(rows)):
-        push = -rows[r] / (abs(rows[r]) + _DAMPING)
-        raised = multipliers[r] + rate * push * (1 + _ACCELERATION * multipliers[r])
-        multipliers[r] = min(max(raised, 0.0), _LARGEST_MULTIPLIER)
-        prices[r] = max(multipliers[r] + stiffness * push, 0.0)
+        penalties[r] = compiled_adapted(penalties[r], rows[r], rise, 1 / rise, *_PENALTY_RANGE)
 
 
 @kernel("void(f8:2, f8:2, f8:1, f8:2, f8, f8:1, f8:1, f8)")

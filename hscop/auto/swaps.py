@@ -8,7 +8,8 @@ from scipy import sparse
 from hscop._arrays import Floats, Ints, Mask, owners
 from hscop.auto.general_search import GeneralLandscape, near_terms
 from hscop.auto.jit import kernel
-from hscop.auto.penalties import FIRST_PENALTY, adapted
+from hscop.auto.penalties import FIRST_PENALTY
+from hscop.auto.smooth import compiled_adapted
 from hscop.auto.stage import Budget, Stage
 from hscop.methods.run import Run
 
@@ -134,9 +135,6 @@ def _promise(landscape: GeneralLandscape, x: Floats, move: int) -> Floats:
     return (gains + _PRIOR * gains.mean()) / (losses + _PRIOR * losses.mean() + 1e-9)
 
 
-_adapted = kernel("f8(f8, f8, f8, f8, f8, f8)", inner=True)(adapted)
-
-
 @kernel("void(f8:1, f8:1, f8:1, i8:1, f8:2, i8:1, f8:1, f8:1)", fast=True, inner=True)
 def _count(
     values: Floats,
@@ -249,5 +247,5 @@ def _tabu(
             rows[r] += _change(linear, hessians, curved, r, rise, fall)
             for k in range(m * (curved[r] >= 0)):
                 linear[k, r] += hessians[curved[r], fall, k] - hessians[curved[r], rise, k]
-            penalties[r] = _adapted(penalties[r], rows[r] + sums[r], *_PENALTY_RULE)
+            penalties[r] = compiled_adapted(penalties[r], rows[r] + sums[r], *_PENALTY_RULE)
     return found

@@ -182,7 +182,7 @@ class SoftTree(SoftPlanes):
         sharpness = first * (last / first) ** progress
         soft_labels(self._arrived, payoff, sharpness, held, worth, counts, np.empty(J))
         gradient = self.in_planes(self._pull(width, worth), progress)
-        return model.floor_rows(counts) / self.landscape.row_scale, gradient
+        return model.floor_rows(counts), gradient
 
     def finish(self) -> Point:
         model = self.model
