@@ -14,7 +14,7 @@ STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "mip", "sub-mip")
 ABLATION_SECONDS = 1.5
 ABLATED = {
     "mixed_signs": 300,
-    "least_quantile": 300,
+    "least_quantile": 3000,
     "blending": 1000,
     "best_subset": 100,
     "lot_sizing": 20,

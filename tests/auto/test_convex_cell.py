@@ -1,6 +1,6 @@
 """`auto` on problems with squares and norms that are too large for the full IP alone."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -49,6 +49,20 @@ def test_best_subset(scale):
     assert np.count_nonzero(result.x) == 3
     best = min(map(error, combinations(range(25), 3)))
     assert result.objective == pytest.approx(best * scale**2, rel=1e-6)
+
+
+@pytest.mark.parametrize("radius", [None, 2.5])
+def test_swaps_find_the_best_whole_numbers_under_a_sum_of_squares(radius, monkeypatch):
+    monkeypatch.setattr("hscop.auto.portfolio.SMALL_TERMS", 0)
+    A, y = X[:, :7], X[:, :7] @ [3, 0, 1, 2, 0, 2, 1] + Y
+    points = np.array(list(product(range(4), repeat=7)))
+    points = points[((points > 0).sum(1) <= 3) & (np.linalg.norm(points, axis=1) <= (radius or 9))]
+    w = Variable(7, lower=0, upper=3, integer=True)
+    rules = [heaviside(w > 0).sum() <= 3] + ([norm(w) <= radius] if radius else [])
+    problem = Problem(minimize=sum_squares(A @ w - y), subject_to=rules)
+    result = problem.solve(settings={"stages": ["swaps"], "effort": 0.1})
+    assert result.feasible
+    assert result.objective == pytest.approx(((points @ A.T - y) ** 2).sum(1).min())
 
 
 def test_a_ball_that_few_supports_reach():

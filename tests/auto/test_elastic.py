@@ -5,13 +5,14 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from hscop import Problem, Settings, Variable, heaviside
+from hscop import Problem, ScoreClassifier, Settings, Variable, heaviside
 from hscop.auto.elastic import Elastic
 from hscop.auto.hinge import HingeLP, Hinges, Penalties, cheapest
 from hscop.auto.rounding import rounding_for
 from hscop.methods.band import Band
 from hscop.problems.general import GeneralModel
 from hscop.theory.approximation import approximate
+from hscop_book.studies import protocol
 
 
 def least_charge(c, A, values, prices, lower, upper):
@@ -122,3 +123,13 @@ def test_a_time_limit_pays_for_more_passes_while_nothing_is_feasible(most, time_
     result = Problem(minimize=x, subject_to=served).solve("isa-pip", time_limit=time_limit)
     assert result.feasible == (most == 1)
     assert (result.history["stage"] == "iterate").sum() == passes * len(Settings().epsilons)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_floors_that_need_a_rare_class_to_take_the_doubtful_points(seed):
+    """The authors' IDSA-PIP misses these floors of the red wines."""
+    wanted = "wine", 1, {1: 0.9, 2: 0.65}
+    wine = next(i for i in protocol.instances("score") if (i.dataset, i.fold, i.floors) == wanted)
+    model = ScoreClassifier(min_precision=wine.floors, min_recall=wine.min_recall, tau=10)
+    model.set_params(method="idsa-pip", standardize=False, settings={"epsilons": [1e-2, 1e-5]})
+    assert model.set_params(random_state=seed).fit(*wine.split()[:2]).feasible_

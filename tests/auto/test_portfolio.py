@@ -9,7 +9,8 @@ import pytest
 from enumeration import RandomProblem
 
 from hscop import Problem, ScoreClassifier, Variable, heaviside, minimum
-from hscop.auto import starts, swaps  # noqa: F401  (compiled before memory is traced)
+from hscop.auto import programs, starts, swaps  # noqa: F401  (compiled before memory is traced)
+from hscop.auto.chains import count_stocks
 from hscop.auto.general_search import GeneralLandscape
 from hscop.problems.general import GeneralModel
 from hscop.solvers.mip import Solution
@@ -27,6 +28,52 @@ def test_fixed_charges_have_no_cliff(n):
     total = heaviside(x, strict=True).sum() + cost @ x
     result = Problem(minimize=total, subject_to=[x.sum() == 3]).solve(settings=QUICK)
     assert (result.objective, result.status) == (pytest.approx(3 + cost[:3].sum()), "optimal")
+
+
+@pytest.mark.parametrize(("periods", "by_totals"), [(500, False), (100, True)])
+def test_a_chain_of_fixed_charges_gets_the_optimum_of_dynamic_programming(periods, by_totals):
+    rng = np.random.default_rng(0)
+    demand, setup = rng.integers(10, 100, periods) * 1.0, rng.uniform(100, 600, periods)
+    least = np.r_[0, np.full(periods, np.inf)]
+    for t in range(periods):  # Wagner and Whitin: each lot meets the demands of a run of periods
+        held = np.cumsum(demand[t:] * np.arange(periods - t))
+        least[t + 1 :] = np.minimum(least[t + 1 :], least[t] + setup[t] + held)
+
+    made = Variable(periods, lower=0, upper=demand.sum())
+    if by_totals:
+        stock = np.tri(periods) @ made - demand.cumsum()
+        rules = [stock >= 0]
+    else:
+        stock = Variable(periods, lower=0)
+        rules = [made[0] - stock[0] == demand[0], stock[:-1] + made[1:] - stock[1:] == demand[1:]]
+    result = Problem(minimize=setup @ heaviside(made > 0) + stock.sum(), subject_to=rules).solve()
+    assert result.objective == pytest.approx(least[-1])
+    assert result.gap < 1e-4
+
+
+def test_transport_is_no_chain():
+    x = Variable((9, 9), lower=0, upper=1)
+    problem = Problem(minimize=heaviside(x > 0).sum(), subject_to=[x.sum(0) == 1, x.sum(1) == 1])
+    assert count_stocks(problem._form) == 0
+
+
+def test_under_many_steps_the_solver_works_on_the_bound_with_the_users_options(monkeypatch):
+    seen, solve_mip = [], programs.solve_mip
+
+    def spy(mip, solver, limits, report):
+        seen.append(limits.options)
+        return solve_mip(mip, solver, limits, report)
+
+    monkeypatch.setattr(programs, "solve_mip", spy)
+    returns = np.random.default_rng(0).standard_t(4, (80, 2))
+    w, loss = Variable(2, lower=0, upper=1), Variable(lower=-20, upper=20)
+    rules = [w.sum() == 1, heaviside(returns @ w + loss).sum() >= 76]
+    settings = {"stages": ["mip"], "solver_options": {"highs": {"mip_allow_restart": True}}}
+    result = Problem(minimize=loss, subject_to=rules).solve(start=[1, 0, 20], settings=settings)
+    assert any(o.get("mip_heuristic_effort") == 0 and o["mip_allow_restart"] for o in seen)
+    share = np.linspace(0, 1, 10_001)
+    least = -np.sort(returns @ [share, 1 - share], axis=0)[4].max()
+    assert (result.objective, result.bound) == pytest.approx((least, least), abs=1e-3)
 
 
 def test_steps_that_sit_exactly_at_zero():
