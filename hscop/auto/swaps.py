@@ -92,6 +92,7 @@ def _hessians(landscape: GeneralLandscape, x: Floats, columns: Ints) -> dict[int
         return {}
     through = sparse.csr_array(landscape.linear[:, curves.variable])
     factors = curves.factors(curves.residuals(form.evaluate(landscape.model.lift(x)).x))
+    factors = np.where(factors > 0, factors, 2 / curves.steepness)  # at 0, exact for a unit move
     moved = np.pad(curves.matrix[:, columns].toarray(), [(0, 0), (0, 1)])
     rows = np.flatnonzero((np.diff(through.indptr) > 0) & (form.defines < 0))[:_CURVED_ROWS]
     return {r: moved.T * (through[[r]].toarray()[0] * factors)[curves.group] @ moved for r in rows}

@@ -125,6 +125,7 @@ def test_a_time_limit_pays_for_more_passes_while_nothing_is_feasible(most, time_
     assert (result.history["stage"] == "iterate").sum() == passes * len(Settings().epsilons)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_floors_that_need_a_rare_class_to_take_the_doubtful_points(seed):
     """The authors' IDSA-PIP misses these floors of the red wines."""
