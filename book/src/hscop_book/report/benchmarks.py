@@ -171,6 +171,8 @@ def targets(folder: str | Path | None = None) -> pd.DataFrame:
         _report,
         _defaults,
         _confidence,
+        _guarantee,
+        _large,
     ):
         try:
             rows += list(check(folder))
@@ -277,6 +279,23 @@ def _confidence(folder: str | Path | None) -> Iterator[Target]:
         _share(wrong),
         worst.max() <= 0.1,
     )
+
+
+def _guarantee(folder: str | Path | None) -> Iterator[Target]:
+    for situation, runs in read("guarantee", folder).groupby("situation", sort=False):
+        wrong = runs["feasible"] & ~runs["holds"]
+        target = f"with {situation}, it truly misses a floor for at most 10%"
+        yield target, _share(wrong), wrong.mean() <= 0.1
+
+
+def _large(folder: str | Path | None) -> Iterator[Target]:
+    aims = {
+        "77 classes": "floors on 77 classes and 8,000 rows: under 10 s",
+        "a million rows": "a million rows: a 2 s limit is kept to within one logistic regression",
+    }
+    for case, runs in read("large", folder).groupby("case", sort=False):
+        slowest, allowed = runs["seconds"].max(), runs["allowed"].min()
+        yield aims[case], f"at worst {slowest:.1f} s, of {allowed:.1f} s", slowest <= allowed
 
 
 def _share(marks: pd.Series) -> str:
