@@ -1,4 +1,4 @@
-"""The stage `pip`: the paper's Algorithm 3 with a narrow band, from the incumbent."""
+"""The stage `pip`: the paper's Algorithm 3 with a narrow band, from the best points."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from hscop.auto.landscape import Landscape
 from hscop.auto.narrow_band import BINARIES, band_rule
 from hscop.auto.stage import Budget, Stage
 from hscop.methods.by_mip import by_mip
+from hscop.methods.interface import Point
 from hscop.methods.pip import progressive
 from hscop.methods.run import Run
 from hscop.methods.subproblem import Subproblem
@@ -23,28 +24,42 @@ class PipParameters:
 
 
 class Pip(Stage):
-    """The bare MIP solver solves each round, on the decomposition at the incumbent."""
+    """The bare MIP solver solves each round, on the decomposition at the point where it begins.
+
+    That is the incumbent or, if it has been tried, each `elite` point until a round stalls.
+    """
 
     name, growth = "pip", 1.7
     parameters = PipParameters()
 
-    def __init__(self, landscape: Landscape) -> None:
-        self.landscape = landscape
+    def __init__(self, landscape: Landscape, elite: list[Point]) -> None:
+        self.landscape, self.elite = landscape, elite
+        self._tried: Point | None = None
 
     def improve(self, run: Run, budget: Budget) -> bool:
-        p, settings, before = self.parameters, run.settings, run.best
-        x = run.model.lift(before.x)
-        closed = approximate(self.landscape.form_near(before.x), settings.epsilon)
+        before = run.best
+        while self._tried is run.best and self.elite and not budget.is_spent:
+            if (other := self.elite.pop(run.rng.integers(len(self.elite)))) is not run.best:
+                self._progress(run, budget, other, stalls=1)
+        if budget.is_spent:
+            return True
+        self._tried = run.best
+        return self._progress(run, budget, run.best) == "time_limit" or run.best is not before
+
+    def _progress(self, run: Run, budget: Budget, start: Point, stalls: int | None = None) -> str:
+        """Run Algorithm 3, and say why it stopped."""
+        p, settings, x = self.parameters, run.settings, run.model.lift(start.x)
+        closed = approximate(self.landscape.form_near(start.x), settings.epsilon)
         form = decompose(closed, first_choice(closed, x))
         if settings.band == "auto":
             binaries, trust = settings.binaries or BINARIES, settings.trust or p.trust
             settings = replace(settings, binaries=binaries, trust=trust)
         band = band_rule(settings)
+        band = replace(band, max_stalls=stalls or band.max_stalls)
         if rounds := budget.affords(p.work):
             stalls = max(rounds // p.rounds_per_stall, 1)
             rounds = min(stalls * p.rounds_per_stall, band.max_rounds)
             band = replace(band, max_rounds=rounds, max_stalls=min(stalls, band.max_stalls))
             budget.spend(budget.left)
         problem = Subproblem(form, settings.epsilon, self.name)
-        outcome = progressive(run, problem, form.evaluate(x), band, by_mip)
-        return outcome.status == "time_limit" or run.best is not before
+        return progressive(run, problem, form.evaluate(x), band, by_mip).status

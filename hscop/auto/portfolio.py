@@ -42,6 +42,8 @@ _PARALLEL_TURN = 0.6  # other processes take a while to start
 _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
 _MANY_CHARGES = 200  # so many fixed charges halve the weight of the full MIP, whose turns restart
 _ROOT_WORK = 2.5e-3  # of the root node of the full MIP, for each fixed charge in a chain
+_PROVING_TURN, _LONGEST_PROVING = 1.3, 0.6  # for each unit of tractability, and at most
+_MANY_TERMS = 1000  # with fewer, smoothing gives way to PIP
 _CROWDED = 4  # terms for each variable
 _LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
 
@@ -81,7 +83,7 @@ def classifier_stages(run: Run, landscape: Landscape) -> dict[Stage, float]:
     if is_brief or landscape.entries > MOST_ENTRIES:
         shares.pop("pip", None)
     elite: list[Point] = []
-    stages = Starts(landscape, elite), LineSearch(landscape, elite), Pip(landscape)
+    stages = Starts(landscape, elite), LineSearch(landscape, elite), Pip(landscape, elite)
     for stage in stages:
         stage.turn = shares.get(stage.name, 0) / sum(shares.values() or [1])
     return {stage: stage.turn for stage in stages}
@@ -113,12 +115,13 @@ def general_stages(
         1 + (size + TYPICAL_ROUNDS * curved) / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP
     )
 
+    # Below 1 for few terms, where smoothing soon has nothing new to find and PIP is quick.
+    few = min(1.0, max(form.n_terms, 1) / _MANY_TERMS) ** 0.5
     elite: list[Point] = []
     starts = Starts(landscape, elite)
-    if run.n_jobs > 1:
-        starts.turn = _PARALLEL_TURN
+    starts.turn = _PARALLEL_TURN if run.n_jobs > 1 else starts.turn * few
     weights: dict[Stage, float] = {
-        starts: 4 * crowded * max(1 - integer, 0.1),
+        starts: 4 * crowded * max(1 - integer, 0.1) * few,
         LineSearch(landscape, elite): crowded * (1 - integer),
         Swaps(landscape): 4 * integer,
     }
@@ -132,12 +135,14 @@ def general_stages(
         mip, delay = FullMip(programs, for_bound=crowded > 0.5), charged * form.n_terms
         if charged > 0.5 and fits and count_stocks(form) > form.n_terms / 2:
             mip, delay = ChainMip(programs), 0
+        elif mip.for_bound:  # a small chance constraint is quick to search, and slow to prove
+            mip.turn = max(mip.turn, min(_PROVING_TURN * tractable * linear, _LONGEST_PROVING))
         weights |= {
             exchange: 3 * linear * (1 - integer),
             mip: 1.5 * tractable / (1 + delay / _MANY_CHARGES),
             SubMip(programs, exchange): (1.4 + 1.5 * charged) * tractable,
             LpBound(programs): 1.0,
-            Pip(landscape): crowded * (not form.curves),
+            Pip(landscape, elite): crowded * (not form.curves) / few,
         }
     named = {_SUCCESSORS.get(name, name) for name in run.settings.stages}
     return {stage: weight for stage, weight in weights.items() if stage.name in named}
