@@ -51,12 +51,12 @@ class Settings:
     binaries : int, optional
         Use a narrow band instead, of this many terms nearest to 0. `band=None` asks for 40.
     band_step : float, optional
-        r_Δ: the fraction grows by this after a round with no gain, and falls by it after a gain.
+        The fraction grows by this after a round with no gain, and falls by it after a gain.
         With a band of your own choice it otherwise grows by half, or is halved if time ran out.
     band_min, band_max : float, optional
         The range that the fraction is kept in; with a band of your own choice, 0 to 1.
     max_rounds, max_stalls : int, optional
-        Algorithm 3 ends after this many rounds (μ_max), or as many in a row with no gain (μ̃_max);
+        Algorithm 3 ends after this many rounds, or as many in a row with no gain;
         with a band of your own choice, 100 and 8.
     trust : float, optional
         Keep a round of PIP inside a box, this many times as wide as it takes to reach every free

@@ -96,8 +96,8 @@ def check_local_optimum(
     """Decide whether `x` is a local maximiser, or a local minimiser if the problem minimises.
 
     One MIP searches all directions at once. Integer variables keep their values. With squares or
-    norms, a point counts as an optimum if it is within about √`tolerance` of one. A point at which
-    a Euclidean norm is 0 is refused.
+    norms, a point counts as an optimum if it is within about the square root of `tolerance` of
+    one. A point at which a Euclidean norm is 0 is refused.
 
     Parameters
     ----------
