@@ -27,6 +27,7 @@ _GROUPS = 5  # the most random groups of classes in one round of line searches
 _WORK = 23_000_000  # rows visited after which no restart begins; half as many again end the last
 _OVERHEAD, _LINES = 3000, 1200  # a line search's fixed cost in rows, and the fewest allowed
 _GRACE = 50_000  # line searches times rows that are done even past the deadline: some 50 ms
+_LATE_LINES = 3  # and so is a line for each class with a floor, up to so many
 
 
 class OutOfFold(NamedTuple):
@@ -102,6 +103,7 @@ class _OffsetSearch:
         deadline: float,
     ) -> None:
         self.rng, self.deadline, self.lines = rng, deadline, 0
+        self.floored = task.floors.classes
         tasks, self.strict = [task], np.array([1e3 * len(task.y)])  # no objective outweighs it
         if out_of_fold is not None and task.floors.errors:  # the room to spare covers both sets
             tasks, scores = [task.tested(out_of_fold.rows)], out_of_fold.values
@@ -121,14 +123,16 @@ class _OffsetSearch:
         self.now = self.ledger.totals(self.predicted)
 
     def is_over(self, lines: float) -> bool:
-        late = time.time() > self.deadline and self.lines * len(self.rows) > _GRACE
-        return self.lines > lines or late
+        owed = max(_GRACE / len(self.rows), min(len(self.floored), _LATE_LINES))
+        return self.lines > lines or (time.time() > self.deadline and self.lines >= owed)
 
     def descend(self, penalty: float | Floats, lines: float) -> None:
         """Search along each class, and along some random groups, until none of them gains."""
         n_labels, value = len(self.offsets), -np.inf
         while True:
             groups = list(self.rng.permutation(np.eye(n_labels, dtype=bool)))
+            if self.deadline < np.inf:  # there may be time only for the classes with a floor
+                groups.sort(key=lambda group: not group[self.floored].any())
             if n_labels > 3:  # with fewer, every group is one class or all but one
                 groups += list(self.rng.random((min(n_labels // 2, _GROUPS), n_labels)) < 0.5)
             for group in groups[:1] if n_labels == 2 else groups:

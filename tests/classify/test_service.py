@@ -204,3 +204,13 @@ def test_a_tree_does_not_hand_over_a_whole_class_that_a_cut_can_serve():
     model = TreeClassifier(2, min_precision=0.93, abstain=-1).fit(*overlapping(400, 1))
     assert model.predict([[-1], [1], [3]]).tolist() == [0, -1, 1]
     assert model.coverage_ > 0.55
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_table_gets_its_floor_even_when_the_time_is_up(seed):
+    rng = np.random.default_rng(0)
+    y = rng.integers(4, size=60_000)
+    X = 1.5 * np.eye(4)[y] + rng.normal(size=(len(y), 4))
+    model = OffsetClassifier(GaussianNB(), min_precision={2: 0.9}, time_limit=1e-6)
+    called = model.set_params(random_state=seed).fit(X, y).predict(X) == 2
+    assert np.mean(y[called] == 2) >= 0.9
