@@ -30,7 +30,7 @@ class ScoreParameters:
     last_width: float = 0.06
     floors_from: tuple[float, ...] = 0.0, 0.0, 0.4  # the progress at which they begin to count
     leave_out: float = 0.1  # the chance that one class earns nothing at first
-    revive: float = 0.2  # the chance that a parent is perturbed by a new plane for one class
+    revive: float = 0.5  # the chance that a parent is perturbed by a new plane for one class
     patience: int = 15  # the steps that a class with a floor may go without a true positive
     revivals: int = 12  # the planes tried for it then
     tilt: Range = -1, 0.3  # the logarithm of their size, relative to τ

@@ -22,7 +22,7 @@ from hscop.methods.run import Run
 @dataclass(frozen=True)
 class StartsParameters:
     work: float = 0.85 / 24  # of one start
-    short: float = 0.5  # one that is cut to under this share of its steps is not annealed
+    short: float = 0.8  # one that is cut to under this share of its steps is not annealed
     elite: int = 8  # how many of the best points are kept
     exploring: float = 0.2  # all starts are fresh in this share of a turn; twice that if short
     fresh: float = 0.2  # the chance of a fresh start after that

@@ -25,7 +25,7 @@ class TreeParameters:
     """Each start draws its own values from the ranges. Widths are multiples of τ."""
 
     steps: Range = 150, 500  # two thirds as many from a parent
-    stride: Range = 0.04, 0.2
+    stride: Range = 0.1, 0.3
     fresh_width: Range = 0.08, 0.4
     parent_width: Range = 0.015, 0.12
     last_width: float = 0.01
@@ -50,7 +50,7 @@ PARAMETERS = TreeParameters()
 
 class TreeLandscape(PlaneLandscape):
     model: TreeModel
-    shortest = 0.25  # trees have many basins, so many hasty starts beat a few careful ones
+    shortest = 0.5  # trees have many basins, so many hasty starts beat a few careful ones
 
     def evaluate(self, x: Floats) -> Visited:
         model = self.model
