@@ -80,7 +80,7 @@ class FullMip(Stage):
 
 
 class ChainMip(FullMip):
-    """For fixed charges in a chain: one turn that is long enough to finish the root node."""
+    """One long turn, for fixed charges in a chain, which the root node's cuts all but solve."""
 
     turn, largest = 0.8, np.inf
 

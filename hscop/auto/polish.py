@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 from hscop.auto.landscape import Landscape
@@ -20,39 +21,40 @@ from hscop.theory.decomposition import decompose, first_choice
 class PipParameters:
     work: float = 0.08  # of one round
     rounds_per_stall: int = 4  # with fixed work, it may stall once in so many rounds
+    quick_binaries: int = 15  # a round then takes about as long as one smooth start
     trust: float = 3.0  # as in `Settings`, unless they say otherwise
 
 
 class Pip(Stage):
     """The bare MIP solver solves each round, on the decomposition at the point where it begins.
 
-    That is the incumbent or, if it has been tried, each `elite` point until a round stalls.
+    Under a time limit it first makes a quick run from each point that is `level` with the
+    incumbent, since a better cell may lie next to only one of them. Then comes the incumbent.
     """
 
     name, growth = "pip", 1.7
     parameters = PipParameters()
 
-    def __init__(self, landscape: Landscape, elite: list[Point]) -> None:
-        self.landscape, self.elite = landscape, elite
-        self._tried: Point | None = None
+    def __init__(self, landscape: Landscape, level: deque[Point] | None = None) -> None:
+        self.landscape, self.level = landscape, level
 
     def improve(self, run: Run, budget: Budget) -> bool:
-        before = run.best
-        while self._tried is run.best and self.elite and not budget.is_spent:
-            if (other := self.elite.pop(run.rng.integers(len(self.elite)))) is not run.best:
-                self._progress(run, budget, other, stalls=1)
-        if budget.is_spent:
-            return True
-        self._tried = run.best
-        return self._progress(run, budget, run.best) == "time_limit" or run.best is not before
+        p, before = self.parameters, run.best
+        while self.level and budget.is_timed and not budget.is_spent:
+            if (other := self.level.pop()).rank == run.best.rank:
+                self._progress(run, budget, other, p.quick_binaries, stalls=1)
+        stopped = self._progress(run, budget, run.best, BINARIES)
+        return stopped == "time_limit" or run.best is not before
 
-    def _progress(self, run: Run, budget: Budget, start: Point, stalls: int | None = None) -> str:
+    def _progress(
+        self, run: Run, budget: Budget, start: Point, binaries: int, stalls: int | None = None
+    ) -> str:
         """Run Algorithm 3, and say why it stopped."""
         p, settings, x = self.parameters, run.settings, run.model.lift(start.x)
         closed = approximate(self.landscape.form_near(start.x), settings.epsilon)
         form = decompose(closed, first_choice(closed, x))
         if settings.band == "auto":
-            binaries, trust = settings.binaries or BINARIES, settings.trust or p.trust
+            binaries, trust = settings.binaries or binaries, settings.trust or p.trust
             settings = replace(settings, binaries=binaries, trust=trust)
         band = band_rule(settings)
         band = replace(band, max_stalls=stalls or band.max_stalls)

@@ -43,7 +43,6 @@ _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
 _MANY_CHARGES = 200  # so many fixed charges halve the weight of the full MIP, whose turns restart
 _ROOT_WORK = 2.5e-3  # of the root node of the full MIP, for each fixed charge in a chain
 _PROVING_TURN, _LONGEST_PROVING = 1.3, 0.6  # for each unit of tractability, and at most
-_MANY_TERMS = 1000  # with fewer, smoothing gives way to PIP
 _CROWDED = 4  # terms for each variable
 _LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
 
@@ -83,7 +82,7 @@ def classifier_stages(run: Run, landscape: Landscape) -> dict[Stage, float]:
     if is_brief or landscape.entries > MOST_ENTRIES:
         shares.pop("pip", None)
     elite: list[Point] = []
-    stages = Starts(landscape, elite), LineSearch(landscape, elite), Pip(landscape, elite)
+    stages = Starts(landscape, elite), LineSearch(landscape, elite), Pip(landscape)
     for stage in stages:
         stage.turn = shares.get(stage.name, 0) / sum(shares.values() or [1])
     return {stage: stage.turn for stage in stages}
@@ -115,13 +114,12 @@ def general_stages(
         1 + (size + TYPICAL_ROUNDS * curved) / _LARGE_IP + crowded * size / _LARGE_CROWDED_IP
     )
 
-    # Below 1 for few terms, where smoothing soon has nothing new to find and PIP is quick.
-    few = min(1.0, max(form.n_terms, 1) / _MANY_TERMS) ** 0.5
     elite: list[Point] = []
     starts = Starts(landscape, elite)
-    starts.turn = _PARALLEL_TURN if run.n_jobs > 1 else starts.turn * few
+    if run.n_jobs > 1:
+        starts.turn = _PARALLEL_TURN
     weights: dict[Stage, float] = {
-        starts: 4 * crowded * max(1 - integer, 0.1) * few,
+        starts: 4 * crowded * max(1 - integer, 0.1),
         LineSearch(landscape, elite): crowded * (1 - integer),
         Swaps(landscape): 4 * integer,
     }
@@ -130,19 +128,20 @@ def general_stages(
     elif size <= MOST_ENTRIES:
         exchange = Exchange(programs)
         exchange.turn *= 2 if form.curves else 1  # its descent takes up to half
-        # The cuts of the root node all but solve a chain of fixed charges, given the time.
+        mip, urgency = FullMip(programs), 1 / (1 + charged * form.n_terms / _MANY_CHARGES)
         fits = _ROOT_WORK * form.n_terms < ChainMip.turn * budget.whole and not form.curves
-        mip, delay = FullMip(programs, for_bound=crowded > 0.5), charged * form.n_terms
         if charged > 0.5 and fits and count_stocks(form) > form.n_terms / 2:
-            mip, delay = ChainMip(programs), 0
-        elif mip.for_bound:  # a small chance constraint is quick to search, and slow to prove
+            mip, urgency = ChainMip(programs), 1.0
+        elif crowded > 0.5:  # a small chance constraint is quick to search, and slow to prove
+            mip = FullMip(programs, for_bound=True)
             mip.turn = max(mip.turn, min(_PROVING_TURN * tractable * linear, _LONGEST_PROVING))
+            urgency *= (mip.turn / FullMip.turn) ** 0.5
         weights |= {
             exchange: 3 * linear * (1 - integer),
-            mip: 1.5 * tractable / (1 + delay / _MANY_CHARGES),
+            mip: 1.5 * tractable * urgency,
             SubMip(programs, exchange): (1.4 + 1.5 * charged) * tractable,
             LpBound(programs): 1.0,
-            Pip(landscape, elite): crowded * (not form.curves) / few,
+            Pip(landscape, starts.level): crowded * (not form.curves) * (1 + 2 * tractable),
         }
     named = {_SUCCESSORS.get(name, name) for name in run.settings.stages}
     return {stage: weight for stage, weight in weights.items() if stage.name in named}
