@@ -68,7 +68,8 @@ def hasty(run: Run, nodes: int | None, *, heuristics: bool = True) -> Limits:
     limits = run.limits(nodes=nodes)
     if run.solver != "highs":
         return limits
-    return replace(limits, options=_HASTY | ({} if heuristics else _BOUND_ONLY) | limits.options)
+    ours = _HASTY if heuristics else _HASTY | _BOUND_ONLY
+    return replace(limits, options={**ours, **limits.options})
 
 
 def incumbent(run: Run, problem: Presolved) -> Floats:
