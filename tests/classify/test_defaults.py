@@ -68,7 +68,8 @@ def test_the_papers_problem_finds_the_most_recall_that_a_threshold_can(model, me
     model.set_params(min_precision={1: 0.42}, method=method, settings={"effort": 0.3})
     assert model.set_params(objective="recall").fit(X, y).objective_ == 0.8
     assert model.predict(X).tolist() == [0] * 7 + [1] * 9
-    assert model.history_["objective"].max() == pytest.approx(0.8, abs=0.01)
+    feasible = model.history_.query("residual == 0")
+    assert feasible["objective"].max() == pytest.approx(0.8, abs=0.01)
 
 
 @pytest.mark.parametrize("model", [ScoreClassifier(), TreeClassifier()])
