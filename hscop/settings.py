@@ -70,7 +70,7 @@ class Settings:
         a full IP gets 100 times as many.
     start_seconds : float, optional
         First improve the start for this long, by the full MIP without the step constraints. By
-        default the heuristic does so for a tree with floors; 0 leaves the start as it is.
+        default the heuristic does so for a classifier with floors; 0 leaves the start as it is.
     threads : int
         The solver's threads.
     solver_options : dict

@@ -25,8 +25,9 @@ from hscop.methods.shrinkage import VARIANTS, shrink
 from hscop.methods.start import without_floors
 from hscop.methods.subproblem import SubproblemSolver, UnboundedError
 from hscop.plugins import StoppedError, as_callback, as_solver
+from hscop.problems.classification import ClassifierModel
 from hscop.problems.general import GeneralModel
-from hscop.problems.tree import TreeModel
+from hscop.problems.score import ScoreModel
 from hscop.settings import resolve
 from hscop.solvers.dispatch import check_options, check_solver, subproblems_until
 from hscop.solvers.highs import own_threads
@@ -35,6 +36,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("auto", *VARIANTS)
+
+LEAST_GAIN = 0.05
+"""The share of the data that the heuristic must win for a score model's start to be replaced.
+
+Where it wins less, it has only driven the rare classes so far from the data that no later LP brings
+them back, and hard floors often need such a class to take the doubtful points.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,21 +151,20 @@ def _run(run: Run, method: str, start: Floats | None, landscape: Landscape | Non
 
 
 def _improved(run: Run, start: Floats) -> Floats:
-    """The start of Appendix A.1. Without `start_seconds`, the heuristic improves only a tree.
-
-    With no floors, a score model drives a rare class so far from every data point that no later LP
-    brings it back, and that class is often where the doubtful points must go.
-    """
+    """The start of Appendix A.1. Without `start_seconds`, only the heuristic improves it."""
     settings, model = run.settings, run.model
     if settings.start_seconds:
         solver: SubproblemSolver = by_mip
         if settings.heuristic and not model.form.curves:
             solver = ElasticFirst(model.unconstrained())
         return without_floors(run, start, solver, min(settings.start_seconds, run.seconds_left / 4))
-    floored = isinstance(model, TreeModel) and model.floored
+    floored = isinstance(model, ClassifierModel) and model.floored
     if settings.start_seconds is None and settings.heuristic and floored:
         heuristic = ElasticFirst(model.unconstrained())
-        return without_floors(run, start, heuristic.alone, run.seconds_left / 8)
+        found = without_floors(run, start, heuristic.alone, run.seconds_left / 8)
+        gain = model.evaluate(found).objective - model.evaluate(start).objective
+        if gain >= LEAST_GAIN or not isinstance(model, ScoreModel):
+            return found
     return start
 
 
