@@ -25,7 +25,7 @@ test: lint
 test-all: test
 	$(PYTEST) -m slow
 
-# Some 35 minutes. `make bench PARTS="limits scale"` runs some parts; `--help` as PARTS lists them.
+# Some 15 minutes. `make bench PARTS="limits scale"` runs some parts; `--help` as PARTS lists them.
 bench: $(FOR_TESTS)
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(PARTS)
 
