@@ -1,5 +1,7 @@
 """The elastic heuristic: its LP against SciPy's, and its walks on each kind of problem."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -134,3 +136,16 @@ def test_floors_that_need_a_rare_class_to_take_the_doubtful_points(seed):
     model = ScoreClassifier(min_precision=wine.floors, min_recall=wine.min_recall, tau=10)
     model.set_params(method="idsa-pip", standardize=False, settings={"epsilons": [1e-2, 1e-5]})
     assert model.set_params(random_state=seed).fit(*wine.split()[:2]).feasible_
+
+
+@pytest.mark.parametrize(("dataset", "is_improved"), [("wine", False), ("vehi", True)])
+def test_a_score_models_start_is_replaced_only_for_a_fair_gain(dataset, is_improved):
+    instance = next(i for i in protocol.instances("score") if i.dataset == dataset)
+    model = ScoreClassifier(min_precision=instance.floors, tau=10, standardize=False)
+    model.set_params(method="idsa-pip", on_infeasible="warn")
+    starts = []
+    for seconds in 0, None:
+        model.set_params(settings={"start_seconds": seconds, "max_rounds": 1, "epsilons": [0.01]})
+        with warnings.catch_warnings(action="ignore"):
+            starts.append(model.fit(*instance.split()[:2]).history_["objective"][0])
+    assert starts[1] > starts[0] + 0.05 if is_improved else starts[1] == starts[0]
