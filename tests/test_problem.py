@@ -211,6 +211,15 @@ def test_the_gap_and_whether_the_bound_is_trivial():
     assert Problem(maximize=x, subject_to=[heaviside(x) >= 2]).solve("idsa").gap == np.inf
 
 
+@pytest.mark.parametrize("method", ["auto", "full-mip", "pip"])
+def test_no_bound_is_weaker_than_the_trivial_one(method):
+    b = Variable(2, lower=-4, upper=4)
+    problem = Problem(minimize=abs(b - 1).sum() + 3, subject_to=[heaviside(b > 0).sum() <= 1])
+    result = problem.solve(method)
+    assert result.history["bound"].min() == 3
+    assert 3 <= result.bound <= 4
+
+
 def test_a_bound_that_is_not_attained_may_still_say_something():
     x = Variable(lower=-1, upper=1)
     short = Problem(minimize=abs(x - 0.5) + 2 * heaviside(x)).solve("full-mip")

@@ -30,8 +30,8 @@ from hscop.classify.task import Task
 from hscop.problems.floors import Floors
 
 _VOIDED = (
-    "A search, or a step that learns from y, would void the test if it saw these rows before the "
-    "classifier: put such a step inside an OffsetClassifier."
+    "A parameter search, or a step that learns from y, would void the test if it saw these rows "
+    "before the classifier: put such a step inside an OffsetClassifier."
 )
 
 

@@ -159,7 +159,7 @@ def unshown_floors(
         part = f"{measure} {floor:g} of class {label!r} ({right} of {rows} right): "
         part += f"the highest floor that they do show is {best:g}" if best else "they show no floor"
         if best and passing is not None:  # so it does not follow from the counts just given
-            part += " (in a fit with lower floors)"
+            part += " (for another model, fitted with lower floors)"
         if floor == 1:
             part += ", and no number of rows can show a floor of 1"
         elif bound != lower_bound(right, rows, confidence):

@@ -110,7 +110,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         tell(examples.notes)  # they may hold the cause
         message = re.sub(r',? or pass on_infeasible="warn"', "", str(error))
         message = re.sub(
-            r" A search, or a step .*?OffsetClassifier\.", "", message
+            r" A parameter search, or a step .*?OffsetClassifier\.", "", message
         )  # Python's trap
         crowded = len(classifier.min_precision or ()) == len(labels) and arguments.abstain is None
         if isinstance(error, InfeasibleError) and crowded:
