@@ -89,7 +89,8 @@ def table(
     fresh: bool = False,
 ) -> pd.DataFrame:
     """The rows of each task, run in `jobs` processes, or with `fresh` each in a new one."""
-    tasks, context = list(tasks), multiprocessing.get_context("spawn")
+    # A spawned process reports its parent's peak of memory as its own.
+    tasks, context = list(tasks), multiprocessing.get_context("forkserver" if fresh else "spawn")
     with ProcessPoolExecutor(
         jobs, context, warm_up, max_tasks_per_child=1 if fresh else None
     ) as pool:

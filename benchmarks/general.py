@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,7 @@ from benchmarks.general_problems import SIZES
 
 SECONDS = 4.0
 STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "mip", "sub-mip")
-ABLATION_SECONDS = 1.5
+ABLATION_SECONDS, ABLATION_SEEDS = 1.5, 3
 ABLATED = {
     "mixed_signs": 300,
     "least_quantile": 3000,
@@ -19,6 +20,7 @@ ABLATED = {
     "best_subset": 100,
     "lot_sizing": 20,
     "minimum_orders": 30,
+    "transport": 30,
     "covering": 500,
 }
 FAMILIES = {family.__name__: family for family in SIZES}
@@ -38,19 +40,23 @@ def race(name: str, size: int) -> list[dict[str, Any]]:
 
 
 def general(jobs: int) -> pd.DataFrame:
-    """Eight kinds of `Problem` at two sizes, against a big-M MIP and the usual heuristic."""
+    """Nine kinds of `Problem` at two sizes, against a big-M MIP and the usual heuristic."""
     return table(race, [(f.__name__, size) for f, sizes in SIZES.items() for size in sizes], jobs)
 
 
-def without(name: str, size: int, removed: str) -> list[dict[str, Any]]:
+def without(name: str, size: int, removed: str, seed: int) -> list[dict[str, Any]]:
     kept = [stage for stage in STAGES if stage != removed]
     problem = FAMILIES[name](size, seed=0).problem
-    result = problem.solve(time_limit=ABLATION_SECONDS, settings={"stages": kept})
-    row = {"family": name, "size": size, "removed": removed, "time_limit": ABLATION_SECONDS}
+    result = problem.solve(
+        time_limit=ABLATION_SECONDS, settings={"stages": kept}, random_state=seed
+    )
+    row = {"family": name, "size": size, "removed": removed, "seed": seed}
+    row |= {"time_limit": ABLATION_SECONDS}
     return [row | {key: getattr(result, key) for key in ("objective", "feasible", "bound")}]
 
 
 def stages(jobs: int) -> pd.DataFrame:
-    """`auto` on seven kinds of `Problem`, with all of its stages and without each in turn."""
-    tasks = [(*case, removed) for case in ABLATED.items() for removed in ("nothing", *STAGES)]
+    """`auto` on eight kinds of `Problem`, with all of its stages and without each in turn."""
+    variants = list(product(("nothing", *STAGES), range(ABLATION_SEEDS)))
+    tasks = [(*case, *variant) for case in ABLATED.items() for variant in variants]
     return table(without, tasks, jobs)

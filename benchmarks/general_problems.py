@@ -206,6 +206,23 @@ def minimum_orders(suppliers: int, seed: int, goods: int = 30) -> Case:
     return Case(problem, {"big-M": partial(by_hand, columns, limits)})
 
 
+def transport(places: int, seed: int) -> Case:
+    """Ship from some places to as many others. Each route in use has a fixed charge."""
+    rng, n = np.random.default_rng(seed), places**2
+    demand = rng.integers(10, 60, places) * 1.0
+    supply, charge = 1.1 * rng.permutation(demand) + 3, rng.uniform(50, 200, n)
+    cost, most = rng.uniform(1, 4, n), np.minimum.outer(supply, demand).ravel()
+    ones = np.ones((1, places))
+    sent, received = np.kron(np.eye(places), ones), np.kron(ones, np.eye(places))
+    x = Variable(n, lower=0, upper=most)
+    rules = [sent @ x <= supply, received @ x >= demand]
+    columns = [(cost, 0, most, 0), (charge, 0, 1, 1)]
+    limits = [([sent, None], -INF, supply), ([received, None], demand, INF)]
+    limits.append(([-eye(n), sparse.diags_array(most)], 0, INF))
+    problem = Problem(minimize=cost @ x + charge @ heaviside(x, strict=True), subject_to=rules)
+    return Case(problem, {"big-M": partial(by_hand, columns, limits)})
+
+
 def mixed_signs(terms: int, seed: int, p: int = 20) -> Case:
     """Noisy costs of both signs for the steps that are on, and a limit on their number."""
     rng = np.random.default_rng(seed)
@@ -228,5 +245,6 @@ SIZES = {
     least_quantile: (100, 3000),
     blending: (100, 2000),
     minimum_orders: (60, 600),
+    transport: (10, 60),
     mixed_signs: (100, 5000),
 }

@@ -118,11 +118,11 @@ def general_race(folder: str | Path | None = None) -> pd.DataFrame:
 
 
 def stage_losses(folder: str | Path | None = None) -> pd.DataFrame:
-    """Problems by stages of `auto`: the relative rise of the cost when that stage is left out."""
+    """Problems by stages of `auto`: the relative rise of the mean cost without that stage."""
     runs = read("stages", folder)
     runs["problem"] = runs["family"].str.replace("_", " ")
     runs["cost"] = runs["objective"].where(runs["feasible"], np.inf)
-    costs = runs.pivot(index="problem", columns="removed", values="cost")
+    costs = runs.groupby(["problem", "removed"])["cost"].mean().unstack()
     costs = costs.loc[runs["problem"].unique(), runs["removed"].unique()]
     whole = costs.pop("nothing")
     return costs.sub(whole, axis=0).div(whole.abs(), axis=0).rename_axis(columns="without")
@@ -218,7 +218,7 @@ def _limits(folder: str | Path | None) -> Iterator[Target]:
     held = runs["seconds"] <= 1.1 * runs["time_limit"] + 1
     worst = (runs["seconds"] - runs["time_limit"]).max()
     yield (
-        "time limits hold within 10% + 1 s",
+        "up to 50,000 rows, time limits hold within 10% + 1 s",
         f"{_share(held)}; at worst {worst:.2f} s over",
         held.all(),
     )
@@ -233,7 +233,11 @@ def _general(folder: str | Path | None) -> Iterator[Target]:
 
 def _race(folder: str | Path | None) -> Iterator[Target]:
     met = _ends(read("rivals", folder))["idsa-pip"].notna()
-    yield "idsa-pip meets the floors in the race", _share(met), met.all()
+    yield (
+        "idsa-pip meets the floors in 3 s on one instance of each data set",
+        _share(met),
+        met.all(),
+    )
 
 
 def _paper(folder: str | Path | None) -> Iterator[Target]:
@@ -245,7 +249,7 @@ def _report(folder: str | Path | None) -> Iterator[Target]:
     for model, runs in read("report", folder).groupby("model"):
         small, large = runs.sort_values("rows")["seconds"]
         yield (
-            f"{model} with its report: under 15 s on 5,000 rows, at most 12 times that on 50,000",
+            f"hscop fit, {model}: under 15 s on 5,000 rows, at most 12 times that on 50,000",
             f"{small:.1f} s, {large / small:.1f} times",
             small < 15 and large <= 12 * small,
         )
@@ -275,7 +279,7 @@ def _confidence(folder: str | Path | None) -> Iterator[Target]:
     )
     worst = wrong.groupby([runs[name] for name in ("model", "objective") if name in runs]).mean()
     yield (
-        "and one that truly misses a floor for at most 10%, with each classifier and objective",
+        "at most 10% of those fits truly miss a floor, with each classifier and objective",
         _share(wrong),
         worst.max() <= 0.1,
     )
@@ -284,18 +288,18 @@ def _confidence(folder: str | Path | None) -> Iterator[Target]:
 def _guarantee(folder: str | Path | None) -> Iterator[Target]:
     for situation, runs in read("guarantee", folder).groupby("situation", sort=False):
         wrong = runs["feasible"] & ~runs["holds"]
-        target = f"with {situation}, it truly misses a floor for at most 10%"
+        target = f"with {situation}, at most 10% of the fits truly miss a floor"
         yield target, _share(wrong), wrong.mean() <= 0.1
 
 
 def _large(folder: str | Path | None) -> Iterator[Target]:
     aims = {
         "77 classes": "floors on 77 classes and 8,000 rows: under 10 s",
-        "a million rows": "a million rows: a 2 s limit is kept to within one logistic regression",
+        "a million rows": "a million rows: a 2 s limit overruns by under one logistic regression",
     }
     for case, runs in read("large", folder).groupby("case", sort=False):
         slowest, allowed = runs["seconds"].max(), runs["allowed"].min()
-        yield aims[case], f"at worst {slowest:.1f} s, of {allowed:.1f} s", slowest <= allowed
+        yield aims[case], f"at worst {slowest:.1f} s; {allowed:.1f} s allowed", slowest <= allowed
 
 
 def _share(marks: pd.Series) -> str:
