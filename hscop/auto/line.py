@@ -25,7 +25,9 @@ class LineParameters:
     hot: float = 0.15  # the first temperature from an elite point
     hottest: float = 0.5  # and when there is none
     cold: float = 0.04  # the last temperature
+    cooling: float = 30  # unless that is more than so many times below the first
     sizes: tuple[int, ...] = (60, 60, 60, 120, 120, 120, 240, 240, 240, 2000)  # terms in a slice
+    terms_per_degree: int = 120  # the fewest in a slice, for each unit of temperature
     lines: int = 100  # searched in one slice
     large: int = 1000  # a slice with so many pieces gets only `few_lines`
     few_lines: int = 20
@@ -37,19 +39,23 @@ PARAMETERS = LineParameters()
 
 
 class LineSearch(Stage):
-    """Anneal from the two best `elite` points, and then from the incumbent."""
+    """Anneal from the two best `elite` points, and then from the incumbent.
+
+    The first two walks start at the temperature `rough`, if that is the hotter.
+    """
 
     name, turn = "line-search", 0.04
 
-    def __init__(self, landscape: Landscape, elite: list[Point]) -> None:
-        self.landscape, self.elite = landscape, elite
+    def __init__(self, landscape: Landscape, elite: list[Point], rough: float = 0.0) -> None:
+        self.landscape, self.elite, self.rough = landscape, elite, rough
 
     def improve(self, run: Run, budget: Budget) -> bool:
         hot = PARAMETERS.hot if self.elite else PARAMETERS.hottest
         origins = [*self.elite[:2], None]
         for done, origin in enumerate(origins):
             with budget.share(1 / (len(origins) - done)):
-                anneal(run, self.landscape, origin or run.best, hot, self._slices(budget))
+                first = max(hot, self.rough) if origin else hot
+                anneal(run, self.landscape, origin or run.best, first, self._slices(budget))
         return True
 
     def _slices(self, budget: Budget) -> Iterator[float]:
@@ -66,11 +72,12 @@ def anneal(
     best = point = landscape.evaluate(start.x)
     penalties = np.full(len(point.rows), FIRST_PENALTY)
     for visit, progress in enumerate(schedule):
-        temperature = hot * (p.cold / hot) ** progress
+        temperature = hot * max(p.cold / hot, 1 / p.cooling) ** progress
         if visit % p.jump_every == 0:
             point = landscape.jump(point, penalties)
         passed = [point]
-        part = landscape.slice(point, p.sizes[rng.integers(len(p.sizes))], rng)
+        size = p.sizes[rng.integers(len(p.sizes))]
+        part = landscape.slice(point, max(size, int(p.terms_per_degree * temperature)), rng)
         if part is not None:
             rows = point.rows / units
             to_beat = -np.inf if best.residual else best.objective / units[0] + 1e-6

@@ -43,6 +43,8 @@ _MANY_VARIABLES = 200  # smoothing and line searches fade beyond this
 _MANY_CHARGES = 200  # so many fixed charges halve the weight of the full MIP, whose turns restart
 _ROOT_WORK = 2.5e-3  # of the root node of the full MIP, for each fixed charge in a chain
 _PROVING_TURN, _LONGEST_PROVING = 1.3, 0.6  # for each unit of tractability, and at most
+_ROUGHNESS = 0.5  # the first temperature of a line search, as a multiple of √steps / variables
+_LONGEST_LINES = 5  # the most by which that lengthens its turns
 _CROWDED = 4  # terms for each variable
 _LARGE_IP, _LARGE_CROWDED_IP = 50_000, 3000  # nonzeros that halve the weight of the MIP stages
 
@@ -118,9 +120,14 @@ def general_stages(
     starts = Starts(landscape, elite)
     if run.n_jobs > 1:
         starts.turn = _PARALLEL_TURN
+    # Noise makes hills of about √steps in an objective, and few variables leave no way round them.
+    # Smoothing flattens those hills, so the line search gets longer and hotter turns to cross them.
+    rough = _ROUGHNESS * form.weights[[0]].nnz ** 0.5 / n
+    lines, longer = LineSearch(landscape, elite, rough), np.clip(rough, 1, _LONGEST_LINES)
+    lines.turn *= longer
     weights: dict[Stage, float] = {
         starts: 4 * crowded * max(1 - integer, 0.1),
-        LineSearch(landscape, elite): crowded * (1 - integer),
+        lines: crowded * (1 - integer) * longer,
         Swaps(landscape): 4 * integer,
     }
     if not form.n_terms and not integer:  # a linear program
