@@ -9,7 +9,7 @@ import pytest
 from enumeration import RandomProblem
 
 from hscop import Problem, ScoreClassifier, Variable, heaviside, minimum
-from hscop.auto import programs, starts, swaps  # noqa: F401  (compiled before memory is traced)
+from hscop.auto import line, programs, starts, swaps  # noqa: F401  (compiled before any tracing)
 from hscop.auto.chains import count_stocks
 from hscop.auto.general_search import GeneralLandscape
 from hscop.problems.general import GeneralModel
@@ -49,6 +49,23 @@ def test_a_chain_of_fixed_charges_gets_the_optimum_of_dynamic_programming(period
     result = Problem(minimize=setup @ heaviside(made > 0) + stock.sum(), subject_to=rules).solve()
     assert result.objective == pytest.approx(least[-1])
     assert result.gap < 1e-4
+
+
+@pytest.mark.parametrize(("terms", "hottest"), [(100, 1.25), (6400, 10)])
+def test_a_rougher_objective_gets_a_hotter_line_search(terms, hottest, monkeypatch):
+    seen, anneal = [], line.anneal
+
+    def spy(run, landscape, start, hot, schedule):
+        seen.append(hot)
+        return anneal(run, landscape, start, hot, schedule)
+
+    monkeypatch.setattr(line, "anneal", spy)
+    rng = np.random.default_rng(0)
+    steps = heaviside(rng.standard_normal((terms, 4)) @ Variable(4, lower=-1, upper=1) - 0.1)
+    settings = {"stages": ["starts", "line-search"], "effort": 0.05}
+    Problem(maximize=rng.standard_normal(terms) @ steps).solve(settings=settings)
+    assert max(seen) == pytest.approx(hottest)
+    assert min(seen) == line.PARAMETERS.hot
 
 
 def test_transport_is_no_chain():
