@@ -184,10 +184,6 @@ class Problem:
             sign=self._sign,
         )
         about = {k: v for k, v in vars(solved).items() if k != "point"}
-        # A solver that is stopped before its first LP ends may report less than is plain to see.
-        sign, trivial = self._sign, GeneralModel(self._form).trivial_bound
-        for record in about, solved.history:
-            record["bound"] = sign * np.minimum(sign * record["bound"], trivial) + 0.0
         return self._result(solved.point.x, **about)
 
     def evaluate(self, x: Any) -> Result:
@@ -263,7 +259,7 @@ class Problem:
             least = np.minimum.reduceat(slacks[place.index], boundaries(place.counts)[:-1])
             return least.reshape(place.shape)[()]
 
-        about["bound"] = float(about["bound"])
+        about["bound"] += 0.0
         bound, trivial = self._sign * about["bound"], model.trivial_bound
         is_proof = about["status"] in ("optimal", "infeasible", "unbounded")
         return Result(

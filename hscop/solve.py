@@ -112,7 +112,7 @@ def solve(
     return Solved(
         point=run.best,
         status=status,
-        bound=sign * min(run.bound, model.ceiling),
+        bound=sign * run.reported_bound,
         history=history.iloc[order].reset_index(drop=True),
         iterates=np.array(run.iterates)[order],
         seconds=time.time() - run.began,

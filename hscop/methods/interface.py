@@ -54,6 +54,11 @@ class Model(ABC):
     """For each row, the worth of a typical step."""
 
     @property
+    def trivial_bound(self) -> float:
+        """The best bound that is known without any search."""
+        return self.ceiling
+
+    @property
     @abstractmethod
     def form(self) -> StandardForm:
         """The standard form."""

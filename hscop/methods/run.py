@@ -62,6 +62,11 @@ class Run:
         return self.seconds_left <= 0
 
     @property
+    def reported_bound(self) -> float:
+        """A solver that is stopped within its first LP may know less than the trivial bound."""
+        return min(self.bound, self.model.trivial_bound)
+
+    @property
     def proven(self) -> bool:
         """Whether the best point meets a true bound, to within 10⁻⁶."""
         if self.best.residual:
@@ -144,7 +149,7 @@ class Run:
             self.best = point
         seconds = (when or time.time()) - self.began
         solved_by = solved_by or ("" if stage in ("start", "iterate", "bound") else "heuristic")
-        values = point.objective, point.residual, seconds, min(self.bound, self.model.ceiling)
+        values = point.objective, point.residual, seconds, self.reported_bound
         self.history.append(Row(stage, epsilon, band, binaries, *values, solved_by))
         self.iterates.append(point.x)
         if self.bar is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class GeneralModel(Model):
     def form(self) -> StandardForm:
         return self._form
 
-    @property
+    @cached_property
     def trivial_bound(self) -> float:
         """The objective if every step, variable, maximum and curve could be at its best at once."""
         form, upper = self.form, self.form.upper.copy()
