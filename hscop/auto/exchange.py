@@ -362,7 +362,8 @@ class _Search:
     def _used(self, vertex: Vertex) -> Floats:
         """The share of its whole range by which each switch is off."""
         c = self.problem.conditions
-        return -np.bincount(c.switch, c.matrix @ vertex.x + c.offset) * self._slopes
+        shortfall = -np.bincount(c.switch, c.matrix @ vertex.x + c.offset)
+        return np.maximum(shortfall * self._slopes, 0.0)
 
     @cached_property
     def _slopes(self) -> Floats:

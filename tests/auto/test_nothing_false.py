@@ -44,6 +44,12 @@ def test_against_exact_answers(seed):
         check(*outcome)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_slope_scaling_takes_no_root_of_a_negative_amount():
+    for outcome in solved(2640):
+        check(*outcome)
+
+
 def test_the_problems_are_varied():
     cases = [RescaledProblem(seed) for seed in range(100)]
     units = np.concatenate([case.units for case in cases])
