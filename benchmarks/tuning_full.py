@@ -1,8 +1,9 @@
-"""The tuning of the profile `full`: six candidates for each side, on fold 1 alone.
+"""The tuning of the profile `full`: ten candidates for each side, on fold 1 alone.
 
-Run it as `python -m benchmarks.tuning_full OUT.csv`, which takes about 20 CPU minutes and goes on
+Run it as `python -m benchmarks.tuning_full OUT.csv`, which takes about 35 CPU minutes and goes on
 where OUT.csv ends. On each instance the candidates of a side are ranked by their residual and then
-by their objective. In each study the lowest mean rank wins, and `studies/full.py` has the winners.
+by their objective. The last four were chosen after the first six had run for IDSA-PIP.
+In each study the lowest mean rank wins, and `studies/full.py` has the winners.
 """
 
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from hscop import Settings
-from hscop.settings import FULL_IP, SHORT_ROUNDS
+from hscop.settings import FULL_IP, SEARCHING, SHORT_ROUNDS
 from hscop_book.studies.controls import LocalBranching, RandomBand
 from hscop_book.studies.fitting import task_of
 from hscop_book.studies.folds import Folds
@@ -27,14 +28,19 @@ INSTANCES = {
     "tree": [("htds", 2), ("blsc", 3), ("ctmc", 2)],
 }
 
-SEARCHING = SHORT_ROUNDS | {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
+ROUNDING = {"mip_heuristic_run_shifting": True, "mip_heuristic_run_zi_round": True}
+RINS = {"solver_options": {"highs": SEARCHING}}
 ROUNDS = {
     "narrow band": (0.25, {}),
     "narrow band, more nodes": (0.25, {"node_limit": 300}),
     "middling band": (1.0, {}),
     "middling band, M from the held terms": (1.0, {"big_m": "held"}),
-    "middling band, RINS and RENS": (1.0, {"solver_options": {"highs": SEARCHING}}),
+    "middling band, RINS and RENS": (1.0, RINS),
     "wide band, root only": (2.5, {"node_limit": 1}),
+    "narrow band, RINS and RENS": (0.25, RINS),
+    "fairly narrow band, more nodes, RINS and RENS": (0.5, RINS | {"node_limit": 300}),
+    "wide band, RINS and RENS": (2.5, RINS),
+    "very wide band, RINS and RENS": (8.0, RINS),
 }
 FULL_IPS = {
     "more heuristics": {},
@@ -42,12 +48,21 @@ FULL_IPS = {
     "more heuristics, ε 0.1": {"epsilon": 0.1},
     "HiGHS's defaults": {"solver_options": {"highs": FULL_IP | {"mip_heuristic_effort": 0.05}}},
     "options of a short round": {"solver_options": {"highs": SHORT_ROUNDS}},
-    "options of a short round, RINS and RENS": {"solver_options": {"highs": SEARCHING}},
+    "options of a short round, RINS and RENS": RINS,
+    "more heuristics, ε 0.01": {"epsilon": 0.01},
+    "more heuristics, no presolve": {"solver_options": {"highs": FULL_IP | {"presolve": "off"}}},
+    "more heuristics, rounding": {"solver_options": {"highs": FULL_IP | ROUNDING}},
+    "more heuristics, RINS and RENS of a short round": {
+        "solver_options": {"highs": SEARCHING | FULL_IP}
+    },
 }
 RADII = {
     f"radius {radius}, {name}": (radius, share, options)
     for radius, share in ((5, 0.3), (20, 0.3), (100, 0.5))
     for name, options in (("more heuristics", FULL_IP), ("options of a short round", SHORT_ROUNDS))
+} | {
+    f"radius {radius}, share {share}, RINS and RENS": (radius, share, SEARCHING | FULL_IP)
+    for radius, share in ((2, 0.3), (10, 0.5), (40, 0.5), (10, 1.0))
 }
 
 
@@ -65,6 +80,7 @@ def perform(side, name, instance, fold):
     else:
         width, changes = ROUNDS[name]
         band = paper_band(width, len(task.y), instance.depth)
+        changes = {"solver_options": {"highs": SHORT_ROUNDS}} | changes
         settings = Settings.mip_only(method, work=WORK, **band, **changes)
     if side == "random-band":
         settings = own_method(RandomBand()).settings(settings)

@@ -33,6 +33,9 @@ SHORT_ROUNDS: dict[str, Any] = {
 }
 """Options with which HiGHS spends a short round on branching, and not on preparing for it."""
 
+SEARCHING = SHORT_ROUNDS | {"mip_heuristic_run_rens": True, "mip_heuristic_run_rins": True}
+"""The same with RENS and RINS. Every band but the mixed one needs them to find better points."""
+
 
 @runtime_checkable
 class BandRule(Protocol):
@@ -251,6 +254,7 @@ class Settings:
         )
         if method not in ("full-mip", "idsa"):
             rounds = 10**6 if time_limit or changes.get("work") else None
+            is_mixed = method == "idsa-pip" and changes.get("band", "mixed") == "mixed"
             preset = replace(
                 preset,
                 pieces="each-round",
@@ -260,7 +264,7 @@ class Settings:
                 lazy_rows=True,
                 subproblem_seconds=time_limit and time_limit / 4,
                 node_limit=30 if rounds else cls.node_limit,
-                solver_options={"highs": SHORT_ROUNDS},
+                solver_options={"highs": SHORT_ROUNDS if is_mixed else SEARCHING},
             )
         return replace(preset, **_known(changes))
 

@@ -22,7 +22,7 @@ _COMPARED = {
 _CONTROLS = {
     "random-band": Method("idsa-pip", own=own_method(RandomBand())),
     "local-branching": Method(
-        "full-mip", own=own_method(LocalBranching(radius=20, share=0.2, options={}))
+        "full-mip", own=own_method(LocalBranching(radius=5, share=0.3, options={}))
     ),
     "full-mip-from-auto": Method("full-mip", from_auto=True),
     "idsa-pip-from-auto": Method("idsa-pip", from_auto=True),
