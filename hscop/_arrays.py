@@ -1,7 +1,5 @@
 """Array types, and helpers for ragged arrays stored as values with group boundaries."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

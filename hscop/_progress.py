@@ -1,7 +1,5 @@
 """A progress line on standard error."""
 
-from __future__ import annotations
-
 from tqdm import tqdm
 
 from hscop.methods.interface import Point

@@ -7,8 +7,6 @@ The parent writes pickled calls to the child's standard input. For each, the chi
 number of "progress" messages to its standard output, and then one "result".
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import pickle

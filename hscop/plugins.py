@@ -1,7 +1,5 @@
 """What a caller's own subproblem solver and callback are given."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace

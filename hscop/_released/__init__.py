@@ -3,8 +3,6 @@
 A reader can ignore this folder. Nothing in either package imports by these paths.
 """
 
-from __future__ import annotations
-
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec

@@ -1,7 +1,5 @@
 """The `auto` method: which stages a problem gets, and with what weights. Not from the paper."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 

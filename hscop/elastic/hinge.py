@@ -1,7 +1,5 @@
 """The LP of the elastic heuristic: which pieces enter it, and how it is solved as its dual."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

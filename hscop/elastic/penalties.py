@@ -1,7 +1,5 @@
 """How the searches weigh a violated constraint against the objective."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

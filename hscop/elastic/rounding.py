@@ -1,7 +1,5 @@
 """How the elastic heuristic changes the integer variables, which its LPs hold fixed."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hscop._arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """The paper's methods with our LP heuristic, which is what `Settings.heuristic` asks for."""
 
-from __future__ import annotations
-
 import time
 
 import numpy as np

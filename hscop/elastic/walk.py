@@ -6,8 +6,6 @@ is the slope of π · s / (θ + s) at the last shortfall s, so it is large for a
 for a far one. As θ falls, that function turns into the step itself.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which terms a round of Algorithm 3 frees, and how that band widens and narrows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

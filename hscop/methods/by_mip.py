@@ -1,7 +1,5 @@
 """The subproblem solver of the paper: (22) goes to a MIP solver as it is."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 

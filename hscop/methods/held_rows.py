@@ -1,7 +1,5 @@
 """The rows of (22) that a solver is given. Most belong to held terms, and few of those bind."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hscop._arrays import Floats, Ints, Mask

@@ -1,7 +1,5 @@
 """Our own rules for the free terms of Algorithm 3, which suit a bare free solver."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from numbers import Real
 

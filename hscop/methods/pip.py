@@ -1,7 +1,5 @@
 """Algorithm 3: progressive integer programming."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

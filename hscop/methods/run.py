@@ -1,7 +1,5 @@
 """The state of one solve: its clock, its best point and its history."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

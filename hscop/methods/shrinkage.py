@@ -1,7 +1,5 @@
 """Algorithms 1 and 2, and the variants of Section 6.1.1, as one loop with three switches."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Appendix A.1: improving the start before the constraints come in."""
 
-from __future__ import annotations
-
 import time
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Problem (14), and what the algorithms ask of whatever solves its partial IPs."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 

@@ -1,7 +1,5 @@
 """Which terms a round of the mixed band frees."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

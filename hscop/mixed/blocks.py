@@ -1,7 +1,5 @@
 """Which variables a round of the mixed band may move, for each kind of problem."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How the mixed band weighs the constraints against the objective. It counts both in steps."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The loop of the mixed band: one short partial IP after another, until the budget is spent."""
 
-from __future__ import annotations
-
 import contextlib
 from dataclasses import replace
 

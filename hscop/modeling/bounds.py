@@ -1,7 +1,5 @@
 """The range of a linear function, from which big-M follows."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -1,7 +1,5 @@
 """Chains of stocks, as in lot sizing: finding them, and rewriting running totals as one."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Clearing up what rounding leaves in a point, before it is judged."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

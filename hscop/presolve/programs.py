@@ -1,7 +1,5 @@
 """The presolved problem that the LP and MIP stages share, and how they call the MIP solver."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Presolve: work what the constraints imply into the full IP."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import fields, replace
 

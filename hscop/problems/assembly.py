@@ -1,7 +1,5 @@
 """Assembling the standard form of a classifier: the parts that (39) and (40) have in common."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

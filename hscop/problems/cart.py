@@ -1,7 +1,5 @@
 """The start of Appendix A.2: a CART tree, completed and rescaled."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hscop._arrays import Floats, Ints

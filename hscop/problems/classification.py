@@ -1,7 +1,5 @@
 """What problems (39) and (40) have in common."""
 
-from __future__ import annotations
-
 import copy
 from abc import abstractmethod
 from functools import cached_property

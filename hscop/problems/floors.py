@@ -1,7 +1,5 @@
 """Precision (37) and recall (38) floors, as linear constraints on the confusion matrix."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

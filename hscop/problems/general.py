@@ -1,7 +1,5 @@
 """Any standard form as a model for the methods."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Complete binary trees in heap order: the children of node k are 2k + 1 and 2k + 2."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hscop._arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Problem (39), score-based classification: first stated, then built."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Problem (40), tree-based classification: first stated, then built."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any

@@ -6,8 +6,6 @@ The best of them confines all better points to a box, which may call for a run a
 run's bound is accepted once its own box holds that one, and "unbounded" only with a ray.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """A smaller big-M for (22), from the region to which the held terms confine x."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

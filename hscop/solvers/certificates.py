@@ -1,7 +1,5 @@
 """What a solver's answer proves about a program, as opposed to what it claims."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The continuous step: a program with curves and no integers, solved by Clarabel."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -6,8 +6,6 @@ between solves, and ends with its parent. A function, or a solver that the calle
 with Pyomo, exists only in the caller's process and so runs there.
 """
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping

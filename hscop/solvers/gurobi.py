@@ -1,7 +1,5 @@
 """The Gurobi back end."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 

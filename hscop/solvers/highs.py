@@ -1,7 +1,5 @@
 """The HiGHS back end."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace

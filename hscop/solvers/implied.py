@@ -1,7 +1,5 @@
 """The bounds that the constraints, and a value that the objective must reach, imply."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Moving a solver's point off the edges of its cell."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The proximal term of (14), which is one more curve in the MIP."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 

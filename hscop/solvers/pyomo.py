@@ -1,7 +1,5 @@
 """The Pyomo back end, which reaches every other solver."""
 
-from __future__ import annotations
-
 import logging
 import re
 import shutil

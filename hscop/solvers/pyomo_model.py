@@ -1,7 +1,5 @@
 """A MIP as a Pyomo model, or as a file."""
 
-from __future__ import annotations
-
 import os
 import re
 import tempfile

@@ -1,7 +1,5 @@
 """Moving a point that misses P by rounding into P."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

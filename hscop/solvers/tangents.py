@@ -5,8 +5,6 @@ convex program with those integers gives a point. Tangents at that point keep th
 looking better than it is, so the bound and the best point meet after finitely many rounds.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

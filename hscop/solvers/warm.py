@@ -1,7 +1,5 @@
 """A linear program that stays in HiGHS, and is solved again from its last basis."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 

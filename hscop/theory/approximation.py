@@ -1,7 +1,5 @@
 """The ε-approximation."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

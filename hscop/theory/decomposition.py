@@ -5,8 +5,6 @@ of a term then covers both halves of (10): it is the index k for a term that had
 weight, and the index ℓ for one that had a negative weight and was negated.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace

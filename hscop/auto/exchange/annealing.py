@@ -3,8 +3,6 @@
 A move releases some switches or holds others, and solves the LP that is left.
 """
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Callable, Iterator
 from functools import cached_property

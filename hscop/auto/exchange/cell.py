@@ -1,7 +1,5 @@
 """The LP that is left when the steps that must be on are chosen, kept warm between choices."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -6,8 +6,6 @@ each switch is priced by a second-order model of the optimum. For least squares 
 those prices are exact, and releasing the best switch is a step of forward selection.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

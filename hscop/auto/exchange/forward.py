@@ -1,7 +1,5 @@
 """Forward selection by least squares, for problems that fit something with few variables."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hscop._arrays import Floats, Ints, Mask

@@ -1,7 +1,5 @@
 """Which switches and integers a partial IP frees: the rules of large-neighbourhood search."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property, partial
 

@@ -1,7 +1,5 @@
 """The stages `mip`, `sub-mip` and `pip`, which differ in the steps that they leave free."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

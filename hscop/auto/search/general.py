@@ -1,7 +1,5 @@
 """The smooth stand-in and the slices of a problem that is known only by its standard form."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

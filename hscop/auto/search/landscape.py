@@ -1,7 +1,5 @@
 """What `auto` asks of a problem, beyond what the paper's methods do."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The stage `line-search`: simulated annealing by exact line searches, one slice at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

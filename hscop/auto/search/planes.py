@@ -1,7 +1,5 @@
 """What the landscapes of the two classifiers have in common."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

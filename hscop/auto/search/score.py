@@ -1,7 +1,5 @@
 """The landscape of the score model: its starts, its slices, and their compiled loops."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hscop._arrays import Floats, Ints, Mask

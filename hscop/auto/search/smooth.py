@@ -1,7 +1,5 @@
 """Graduated smoothing: climb a smoothed problem while sharpening it back into steps."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

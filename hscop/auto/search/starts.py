@@ -1,7 +1,5 @@
 """The stage `starts`: graduated smoothing from many starting points, which keeps the best few."""
 
-from __future__ import annotations
-
 import math
 import pickle
 import time

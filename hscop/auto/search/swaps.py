@@ -1,7 +1,5 @@
 """The stage `swaps`: a tabu search that raises one integer variable, lowers one, or does both."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

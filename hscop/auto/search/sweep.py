@@ -1,7 +1,5 @@
 """The exact line search, compiled. One kernel serves every model."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

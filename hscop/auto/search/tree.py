@@ -1,7 +1,5 @@
 """The landscape of the tree model: its starts, its slices, and their compiled loops."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

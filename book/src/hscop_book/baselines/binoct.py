@@ -5,8 +5,6 @@ number of binaries does not grow with the rows. `l[r, leaf]` says that row r rea
 `p[leaf, c]` that the leaf predicts class c, and `e[leaf, c]` counts its errors on that class.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
 from typing import Any

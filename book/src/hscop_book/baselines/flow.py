@@ -5,8 +5,6 @@ A node n branches on the binary feature f (`b[n, f]`), or predicts (`p[n]`) the 
 use only the arcs that the tree opens to it. It is right if it reaches the sink of its own class.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any

@@ -1,7 +1,5 @@
 """The best tree so far, judged on the rows themselves, and the CART trees that it is offered."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Logistic regression with an offset for each class, tuned to meet the floors."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

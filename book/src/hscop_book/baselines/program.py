@@ -1,7 +1,5 @@
 """From a Pyomo model of a tree to the solver and back, within a time limit."""
 
-from __future__ import annotations
-
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """The trees of Section 6.2.2 that test one feature at a split, as scikit-learn classifiers."""
 
-from __future__ import annotations
-
 import time
 from abc import abstractmethod
 from dataclasses import dataclass, field

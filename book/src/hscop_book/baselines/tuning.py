@@ -1,7 +1,5 @@
 """The tuning of Appendix A.2, on the grids of Table 15."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 

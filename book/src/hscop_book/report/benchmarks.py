@@ -1,7 +1,5 @@
 """Reading the tables that `make bench` writes, and checking them against the project's targets."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from numbers import Integral
 from pathlib import Path

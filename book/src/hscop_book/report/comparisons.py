@@ -3,8 +3,6 @@
 The functions take our runs and the authors' alike, since both tables have the same columns.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

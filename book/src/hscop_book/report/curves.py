@@ -1,7 +1,5 @@
 """Objective against time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import partial
 

@@ -1,7 +1,5 @@
 """A table for a notebook, which says whose numbers it shows."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass
 from html import escape
 from typing import Any

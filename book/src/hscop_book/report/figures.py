@@ -1,7 +1,5 @@
 """The paper's Figures 1–3, from the authors' runs or from ours, and comparisons of our own."""
 
-from __future__ import annotations
-
 from itertools import product
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Pareto frontiers of accuracy against precision, as in Figures 4–9."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

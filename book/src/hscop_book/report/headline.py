@@ -1,7 +1,5 @@
 """Our LP heuristic and `auto` beside the authors' IDSA-PIP, on every instance of the paper."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from hscop_book.report.comparisons import PRINTED

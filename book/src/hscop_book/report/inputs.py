@@ -1,7 +1,5 @@
 """The paper's tables of data sets and settings, from our data and our code."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Choose the runs that a chapter reports on, and say whose they are."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from typing import Any

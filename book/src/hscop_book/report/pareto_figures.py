@@ -1,7 +1,5 @@
 """The paper's Figures 4–9: accuracy against precision."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import matplotlib.pyplot as plt

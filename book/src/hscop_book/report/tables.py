@@ -1,7 +1,5 @@
 """The paper's tables of results, from the authors' runs or from ours."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
 from math import inf

@@ -1,7 +1,5 @@
 """What the authors' own files say of the paper's claims, and what our replication says."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What a profile is made of: its methods, and blocks that say on which instances they run."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace

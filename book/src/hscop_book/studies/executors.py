@@ -6,8 +6,6 @@ Just before a job starts, `ready(task)` gives its task as it is to be run, or No
 wait for the result of another.
 """
 
-from __future__ import annotations
-
 import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence

@@ -1,7 +1,5 @@
 """What a worker does: fit one run, and return its outcome as plain data. It reads no table."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import threading

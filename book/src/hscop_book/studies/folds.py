@@ -1,7 +1,5 @@
 """The rows that a run is fitted and judged on, as one value that can be sent to a worker."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cache

@@ -1,7 +1,5 @@
 """The protocol of the profile `full`: the paper's instances, whole, on integer programs alone."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from hscop import Settings

@@ -1,7 +1,5 @@
 """Confidence intervals for a mean over instances that come from a few data sets."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -3,8 +3,6 @@
 The page "The protocol of our replication" gives the reasons.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -3,8 +3,6 @@
 The page "The ladder's protocol" gives the reasons. `judging.py` has the rules of judgement.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

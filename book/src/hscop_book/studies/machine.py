@@ -1,7 +1,5 @@
 """What a record says of the machine and the code that made it."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import platform

@@ -1,7 +1,5 @@
 """The stored form of a model, and the one function that scores it, whichever method made it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A reader's own method in a study: what kind it is, and how it reaches a worker."""
 
-from __future__ import annotations
-
 import copy
 import hashlib
 import inspect

@@ -1,7 +1,5 @@
 """A reader's own table in the place of one of the paper's."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The records of a folder: `records/STUDY.jsonl`, with one JSON object on each line."""
 
-from __future__ import annotations
-
 import json
 import warnings
 from datetime import UTC, datetime

@@ -1,7 +1,5 @@
 """Write, read and check `results.csv`: a row for each record, with its model scored afresh."""
 
-from __future__ import annotations
-
 import csv
 import io
 import os

@@ -1,7 +1,5 @@
 """One rung of the ladder, run live."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Run what a folder still lacks of a study, saving each run as it ends."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections import Counter

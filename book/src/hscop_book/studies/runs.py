@@ -1,7 +1,5 @@
 """The runs of a study: one method on one instance, with everything that decides its outcome."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import re

@@ -1,7 +1,5 @@
 """One instance of a study as a method sees it: the problem, the start and the budget."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The book's running example: two thresholds that decide which parts are shipped."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

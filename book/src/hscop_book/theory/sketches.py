@@ -1,7 +1,5 @@
 """Drawings of functions that jump."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A slider through pictures that were computed beforehand, as one piece of HTML."""
 
-from __future__ import annotations
-
 from base64 import b64encode
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Drawing random problems until a check has met enough cases of every kind."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

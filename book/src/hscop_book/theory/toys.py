@@ -4,8 +4,6 @@ Every coefficient is −1, 0 or 1 and P is [−2, 2]ⁿ. So on the grid of halve
 either exactly 0 or at least ½ away from it, and any ε ≤ ¼ is small enough for the theory.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
