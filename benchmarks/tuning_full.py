@@ -3,7 +3,10 @@
 Run it as `python -m benchmarks.tuning_full OUT.csv`, which takes about 35 CPU minutes and goes on
 where OUT.csv ends. On each instance the candidates of a side are ranked by their residual and then
 by their objective. The last four were chosen after the first six had run for IDSA-PIP.
-In each study the lowest mean rank wins, and `studies/full.py` has the winners.
+
+In each study the lowest mean rank wins. A tie goes to the higher mean objective, then to the winner
+for IDSA-PIP, and then to the first that is listed. `studies/full.py` has the winners, and
+`data/benchmarks/tuning_full.csv` the runs.
 """
 
 import sys

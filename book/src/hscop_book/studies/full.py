@@ -1,8 +1,12 @@
-"""The protocol of the profile `full`: the paper's instances, whole, on integer programs alone."""
+"""The protocol of the profile `full`: the paper's instances, whole, on integer programs alone.
+
+Each side has the settings that won its tuning, which `benchmarks/tuning_full.py` runs.
+"""
 
 from typing import Any
 
 from hscop import Settings
+from hscop.settings import FULL_IP, SEARCHING, SHORT_ROUNDS
 from hscop_book.studies.blocks import Method, RunBlock
 from hscop_book.studies.controls import LocalBranching, RandomBand
 from hscop_book.studies.own_method import own_method
@@ -20,17 +24,19 @@ _COMPARED = {
 _CONTROLS = {
     "random-band": Method("idsa-pip", own=own_method(RandomBand())),
     "local-branching": Method(
-        "full-mip", own=own_method(LocalBranching(radius=5, share=0.3, options={}))
+        "full-mip", own=own_method(LocalBranching(10, 0.5, {"highs": SEARCHING | FULL_IP}))
     ),
     "full-mip-from-auto": Method("full-mip", from_auto=True),
     "idsa-pip-from-auto": Method("idsa-pip", from_auto=True),
 }
+_ON_TREES = Method("full-mip", own=own_method(LocalBranching(5, 0.3, {"highs": FULL_IP})))
 _PARETO = {"c-pip": Method("idsa-pip"), "u-pip": Method("idsa-pip", floors=False)}
 
 METHODS = {
     "score": _COMPARED | _CONTROLS,
     "tree": {name: _COMPARED[name] for name in ("full-mip", "idsa-pip", "idsa-pip-mixed")}
-    | _CONTROLS,
+    | _CONTROLS
+    | {"local-branching": _ON_TREES},
     "pareto": _PARETO,
 }
 
@@ -51,7 +57,9 @@ def settings_of(method: str, depth: int | None, rows: int, work: float) -> Setti
     engine = str((_COMPARED | _CONTROLS | _PARETO)[method].engine)
     if method == "idsa-pip-mixed" or engine == "full-mip":
         return Settings.mip_only(engine, work=work)
-    return Settings.mip_only(engine, work=work, **paper_band(0.25, rows, depth))
+    options = SHORT_ROUNDS if method == "random-band" and depth is None else SEARCHING
+    band = paper_band(0.25, rows, depth)
+    return Settings.mip_only(engine, work=work, solver_options={"highs": options}, **band)
 
 
 def paper_band(width: float, rows: int, depth: int | None) -> dict[str, Any]:
