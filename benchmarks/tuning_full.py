@@ -20,7 +20,7 @@ from hscop.settings import FULL_IP, SEARCHING, SHORT_ROUNDS
 from hscop_book.studies.controls import LocalBranching, RandomBand
 from hscop_book.studies.fitting import task_of
 from hscop_book.studies.folds import Folds
-from hscop_book.studies.full import paper_band
+from hscop_book.studies.full import METHODS, paper_band
 from hscop_book.studies.own_method import own_method
 from hscop_book.studies.protocol import instances
 from hscop_book.studies.runs import planned
@@ -71,7 +71,7 @@ RADII = {
 
 def perform(side, name, instance, fold):
     """The best point of one candidate on one instance."""
-    method = "full-mip" if side in ("full-mip", "local-branching") else "idsa-pip"
+    method = {"random-band": "idsa-pip", "local-branching": "full-mip"}.get(side, side)
     run = planned(instance, method, "full", "highs", 0, "main")
     task = task_of(replace(run, time_limit=WORK), fold)
     if side == "local-branching":
@@ -92,11 +92,11 @@ def perform(side, name, instance, fold):
 
 
 def tune(path):
-    sides = {"idsa-pip": ROUNDS, "random-band": ROUNDS, "full-mip": FULL_IPS}
+    sides = {"idsa-pip": ROUNDS, "pip": ROUNDS, "random-band": ROUNDS, "full-mip": FULL_IPS}
     rows, folds = pd.read_csv(path).to_dict("records") if path.exists() else [], Folds()
     for side, candidates in (sides | {"local-branching": RADII}).items():
         for study, chosen in INSTANCES.items():
-            for dataset, depth in chosen:
+            for dataset, depth in chosen if side in METHODS[study] else ():
                 instance = next(
                     i for i in instances(study) if (i.dataset, i.depth) == (dataset, depth)
                 )

@@ -23,7 +23,7 @@ FULL_IP_NODES = 100
 SHORTEST_ROUND = 0.25
 """A round gets half of the time that is left, but at least so many seconds."""
 
-RUNAWAY = 20.0
+RUNAWAY = 60.0
 """Under a work limit, a round is stopped after that many CPU seconds, or this many if more."""
 
 

@@ -10,12 +10,6 @@ from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
 from hscop.theory.decomposition import decompose
 from hscop.theory.partial import IndexSets
 
-ON_TERMS = 1.0, 4.0
-"""The range of the free terms that are on, as a multiple of those that are off plus the variables.
-
-At a vertex as many terms lie on 0 as there are variables, and each of them blocks a move.
-"""
-
 NOISE = 1.5
 """The most by which the logarithm of a distance is blurred, as a standard deviation."""
 
@@ -30,6 +24,7 @@ def mixed_band(
     box: tuple[Floats, Floats],
     multipliers: Floats,
     off_terms: int,
+    on_share: tuple[float, float],
     rng: np.random.Generator,
 ) -> tuple[StandardForm, IndexSets, HeldRows]:
     """The decomposed problem of a round within `box`, its index sets, and its first rows."""
@@ -58,7 +53,7 @@ def mixed_band(
     if matters.any():
         noise = np.exp(rng.uniform(0, NOISE) * rng.standard_normal(len(products)))[function]
         key = (np.abs(distance) + np.quantile(np.abs(distance[matters]), 0.02)) * noise
-        on_terms = round(log_uniform(rng, *ON_TERMS) * (off_terms + distances.variables))
+        on_terms = round(log_uniform(rng, *on_share) * (off_terms + distances.variables))
         free[smallest(matters & at.steps, key, on_terms)] = True
         wanted, key = matters & ~at.steps, key / (price + TOLERANCE)
         violated = np.flatnonzero(closed.soft & (at.rows < -TOLERANCE))

@@ -25,7 +25,8 @@ class Turn:
 
     A `quick` round has the constraints in its objective, and ends at the solver's first solution.
     It gets a `share` of the budget. Of the terms that are off, a round frees between `fewest` and
-    `size`, which can grow to `most`.
+    `size`, which can grow to `most`. Of those that are on it frees `on_share` times as many, and as
+    many again for each variable, since at a vertex so many lie on 0 and block a move.
     """
 
     planes: int | None
@@ -34,6 +35,7 @@ class Turn:
     fewest: int = 3
     most: int = 40
     size: float = 20.0
+    on_share: tuple[float, float] = (1.0, 4.0)
     spent: float = 0.0
 
     def resize(self, work: float | None) -> None:

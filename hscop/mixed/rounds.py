@@ -89,7 +89,8 @@ class Search:
         if turn.planes and fixed[closed.integer].any():  # fixed labels leave most terms idle
             posed, start = without_terms(posed, start, idle_terms(closed, start))
         size = round(log_uniform(run.rng, turn.fewest, turn.size))
-        form, sets, rows = mixed_band(posed, start, box, self.penalties.prices, size, run.rng)
+        prices = self.penalties.prices
+        form, sets, rows = mixed_band(posed, start, box, prices, size, turn.on_share, run.rng)
         run.spend_on(closed)
         if turn.planes != 0 and not (sets.free & ~start.steps).any():
             return at

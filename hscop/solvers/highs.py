@@ -86,7 +86,9 @@ def solve(mip: Mip, limits: Limits, report: Report, report_bound: ReportBound = 
         bound = known(info.mip_dual_bound)
     is_solved_lp = status == "optimal" and not mip.integer.any()
     duals = -np.array(highs.getSolution().row_dual) if is_solved_lp else None
-    return Solution(status, x, bound, _work(mip, info), duals=duals)
+    # RINS solves smaller MIPs, whose effort the counts mostly leave out. It doubles the time.
+    searches = mip.integer.any() and limits.options.get("mip_heuristic_run_rins", True)
+    return Solution(status, x, bound, _work(mip, info) * (2 if searches else 1), duals=duals)
 
 
 def _work(mip: Mip, info: Any) -> float:
