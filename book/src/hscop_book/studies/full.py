@@ -30,6 +30,12 @@ _CONTROLS = {
     "idsa-pip-from-auto": Method("idsa-pip", from_auto=True),
 }
 _ON_TREES = Method("full-mip", own=own_method(LocalBranching(5, 0.3, {"highs": FULL_IP})))
+_ROUNDS = {  # the width of the band, the nodes and the options: on trees, and by method on scores
+    "tree": (0.25, 30, SEARCHING),
+    "idsa-pip": (0.5, 300, SEARCHING),
+    "pip": (0.25, 300, SHORT_ROUNDS),
+    "random-band": (0.25, 30, SHORT_ROUNDS),
+}
 _PARETO = {"c-pip": Method("idsa-pip"), "u-pip": Method("idsa-pip", floors=False)}
 
 METHODS = {
@@ -57,9 +63,10 @@ def settings_of(method: str, depth: int | None, rows: int, work: float) -> Setti
     engine = str((_COMPARED | _CONTROLS | _PARETO)[method].engine)
     if method == "idsa-pip-mixed" or engine == "full-mip":
         return Settings.mip_only(engine, work=work)
-    options = SHORT_ROUNDS if method == "random-band" and depth is None else SEARCHING
-    band = paper_band(0.25, rows, depth)
-    return Settings.mip_only(engine, work=work, solver_options={"highs": options}, **band)
+    tuned_as = "tree" if depth else method.removeprefix("isa-").removesuffix("-from-auto")
+    width, nodes, options = _ROUNDS[tuned_as]
+    rounds = {"node_limit": nodes, "solver_options": {"highs": options}}
+    return Settings.mip_only(engine, work=work, **rounds, **paper_band(width, rows, depth))
 
 
 def paper_band(width: float, rows: int, depth: int | None) -> dict[str, Any]:
