@@ -52,8 +52,8 @@ class Blocks:
     def turns(self) -> list[Turn]:
         return [Turn(None, quick=True, share=0.5), Turn(None, quick=False)]
 
-    def opening(self) -> list[Turn]:
-        """The turns, if any, that first improve the model's own start without the constraints."""
+    def openings(self, x: Floats) -> list[tuple[Floats, float, list[Turn]]]:
+        """Ways to improve the start x without the constraints: a point, a share and the turns."""
         return []
 
     def posed(self, closed: StandardForm, epsilon: float) -> StandardForm:
@@ -91,9 +91,21 @@ class ScoreBlocks(PlaneBlocks):
     def turns(self) -> list[Turn]:
         return [Turn(None, True), Turn(None, False), Turn(2, True, 0.4), Turn(2, False, 0.4)]
 
-    def opening(self) -> list[Turn]:
-        """The SVM knows nothing of the margin, and may be far from any good model."""
-        return [Turn(None, True, fewest=50, most=800, size=400), Turn(None, True)]
+    def openings(self, x: Floats) -> list[tuple[Floats, float, list[Turn]]]:
+        """Wide rounds go far from the SVM, and narrow ones keep the rare classes.
+
+        Of two classes that overlap, (39) does best to give one up, and rounds seldom get there. So
+        the narrow ones set out without the score of a class that has no floor, if that is better.
+        """
+        model, starts = self.model, [x]
+        for j in np.setdiff1d(np.arange(model.n_classes), model.floors.classes):
+            starts.append(x.copy())
+            starts[-1][self.planes[j]] = np.r_[np.zeros(model.width - 1), -model.tau]
+        best = max(starts, key=lambda start: model.evaluate(start).objective)
+        wide = Turn(None, True, fewest=150, most=1000, size=1000, on_share=(0.5, 2))
+        middling = Turn(None, True, fewest=30, most=100, size=100, on_share=(2, 8))
+        single = Turn(1, True, 0.5, fewest=30, most=300, size=300)
+        return [(x, 0.12, [wide]), (best, 0.2, [middling, single, Turn(None, True)])]
 
     def choose(self, closed: StandardForm, at: Evaluation, turn: Turn) -> tuple[Evaluation, Mask]:
         fixed = np.zeros(len(at.x), bool)

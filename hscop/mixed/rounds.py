@@ -18,8 +18,8 @@ from hscop.solvers.mip import Limits
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import partial_ip
 
-OPENING, CLOSING = 0.2, 0.15
-"""The shares of the budget for a start without the floors, and for a last climb from the best."""
+CLOSING = 0.15
+"""The share of the budget for a last climb from the best point."""
 
 TEMPERATURE = 2.0
 """The mean loss, in steps, that a round may bring at first. It falls to 0 before the last climb."""
@@ -40,8 +40,12 @@ def mixed(run: Run, x: Floats, *, improve_start: bool) -> str:
     if not is_limited:
         run.work_left = min(WORK, run.model.form.n_terms / TERMS_PER_WORK)
     search = Search(run)
-    if improve_start and (turns := search.blocks.opening()):
-        x = search.rounds(x, epsilons[0], OPENING, turns, constrained=False)
+    if improve_start and (openings := search.blocks.openings(x)):
+        ends = (
+            search.rounds(start, epsilons[0], share, turns, constrained=False)
+            for start, share, turns in openings
+        )
+        x = max(ends, key=lambda end: run.model.evaluate(end).objective)
     turns = search.blocks.turns()
     for nu, epsilon in enumerate(epsilons):
         x = search.rounds(x, epsilon, (1 - CLOSING) / (len(epsilons) - nu), turns)

@@ -9,6 +9,7 @@ from hscop.methods import by_mip as module
 from hscop.methods.narrow_band import is_mixed
 from hscop.methods.run import Run
 from hscop.methods.subproblem import Subproblem
+from hscop.mixed.blocks import blocks_of
 from hscop.problems.floors import Floors
 from hscop.problems.score import ScoreModel
 from hscop.problems.tree import TreeModel
@@ -120,3 +121,16 @@ def test_the_mixed_band_is_for_objectives_that_only_count():
     problems = Problem(maximize=count), Problem(maximize=count - x.sum())
     assert [is_mixed(settings, "idsa-pip", p._model().form) for p in problems] == [True, False]
     assert all(is_mixed(settings, "idsa-pip", classifier(k, 0).form) for k in ("score", "tree"))
+
+
+def test_an_opening_gives_up_one_of_two_classes_that_overlap_unless_it_has_a_floor():
+    rng = np.random.default_rng(0)
+    y = np.arange(90) % 3
+    X = rng.standard_normal((90, 2)) + 6 * (y == 2)[:, None]
+    model = ScoreModel(X, y, 3, Floors({0: 0.4}, {}), 10, 1)
+    planes = np.array([[-1, -1, 6], [-1, -1, 6], [1, 1, -6.0]])
+    run = Run(model, Settings.mip_only(), "highs", rng)
+    (wide, *_), (narrow, *_) = blocks_of(run).openings(planes.ravel())
+    assert np.array_equal(wide, planes.ravel())
+    assert (model.planes(narrow) != planes).any(axis=1).tolist() == [False, True, False]
+    assert model.evaluate(narrow).objective > model.evaluate(wide).objective + 0.3
