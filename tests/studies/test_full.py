@@ -87,13 +87,12 @@ def test_full_mip_gets_the_seconds_of_the_slowest_and_keeps_its_id(tmp_path, mon
     assert all(is_current(record["run"]) for record in load_records(tmp_path).values())
 
 
-def test_the_random_band_has_the_size_and_the_fractions_of_the_papers():
-    runs = plan("score", "full", datasets=["vehi"], methods=["idsa-pip", "random-band"], folds=[2])
-    usual, random = (
-        band_rule(run.settings) for run in runs[:2] if run.instance == runs[0].instance
-    )
+def test_the_random_band_takes_its_tuned_fractions_and_frees_as_many_terms_as_the_papers_rule():
+    runs = plan("score", "full", datasets=["vehi"], methods=["random-band"], folds=[2])
+    random, tuned = band_rule(runs[0].settings), band_rule(runs[0].usual_settings)
     assert isinstance(random, RandomBand)
-    assert vars(random).items() <= vars(usual).items()
+    assert vars(random).items() <= vars(tuned).items()
+    assert random.r_0 == pytest.approx(10 / 634)
     model = fitting.problem_of(runs[0].instance, FOLDS[runs[0].instance])
     at = model.form.evaluate(model.lift(published.start("vehi", 2).ravel()))
     masks = [b.free_terms(model.form, at, 0.1, np.random.default_rng(0)) for b in (Band(), random)]

@@ -70,6 +70,7 @@ def summary(runs: pd.DataFrame) -> str:
         "Not attempted": ["the authors' running times, which need Gurobi"],
         "Not yet run": waiting,
         "Reproduced by the paper's IDSA-PIP": _listed(paper, "yes"),
+        "The rivals are weak on HiGHS": _rivals(runs),
         f"Reproduced with our mixed band, but not {'yet ' * bool(waiting)}without it": added,
         "Not reproduced with our mixed band": _listed(mixed, "no", "undecided"),
         "Which terms are freed": _controls(runs),
@@ -94,6 +95,13 @@ def _findings(runs: pd.DataFrame, method: str) -> dict[str, tuple[str, str]]:
 
 def _listed(findings: dict[str, tuple[str, str]], *answers: str) -> list[str]:
     return [claim + remark for claim, (answer, remark) in findings.items() if answer in answers]
+
+
+def _rivals(runs: pd.DataFrame) -> list[str]:
+    rivals = {"full-mip": "Full MIP", "local-branching": "local branching"}
+    moved = {name: runs.loc[runs["method"] == key, "improved"] for key, name in rivals.items()}
+    weak = {name: flags for name, flags in moved.items() if len(flags) > 2 * flags.sum()}
+    return [f"{name} improves on its start in {count(flags)} runs" for name, flags in weak.items()]
 
 
 def _controls(runs: pd.DataFrame) -> list[str]:

@@ -65,7 +65,7 @@ def settings_of(method: str, depth: int | None, rows: int, work: float) -> Setti
         return Settings.mip_only(engine, work=work)
     tuned_as = "tree" if depth else method.removeprefix("isa-").removesuffix("-from-auto")
     width, nodes, options = _ROUNDS[tuned_as]
-    rounds = {"node_limit": nodes, "solver_options": {"highs": options}}
+    rounds: dict[str, Any] = {"node_limit": nodes, "solver_options": {"highs": options}}
     return Settings.mip_only(engine, work=work, **rounds, **paper_band(width, rows, depth))
 
 
