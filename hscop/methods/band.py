@@ -70,7 +70,7 @@ class Band:
         """Steps 5 to 19: in each row, free the fraction r of the terms on either side of 0.
 
         `at.inner` has each term's φ at the incumbent `at.x`, and `at.steps` says which are on.
-        `form.weights` has their weights `|ψ|`, with a row for the objective and each constraint.
+        `form.weights` is a sparse matrix of `|ψ|`, by row (objective, then constraints) and term.
 
         Each kind of term, rewarded for being on or for being off, has its own δ′ on each side: the
         r-quantile of `|φ|` there. A term that several rows share is free if any of them frees it.

@@ -43,10 +43,10 @@ def test_what_was_not_reproduced_comes_first_and_the_two_bands_stay_apart(runs):
     lines = said(runs)
     assert next(iter(lines)) == "Not reproduced by the paper's IDSA-PIP"
     assert "Not yet run" not in lines
-    assert "better trees than Full MIP;" in lines["Reproduced by the paper's IDSA-PIP"]
-    assert "floors met more often (undecided" in lines["Not reproduced by the paper's IDSA-PIP"]
-    opposite = "better trees than Full MIP (we find the opposite)"
-    assert opposite in lines["Not reproduced with our mixed band"]
+    assert "beats Full MIP on trees;" in lines["Reproduced by the paper's IDSA-PIP"]
+    assert "floors more often (undecided" in lines["Not reproduced by the paper's IDSA-PIP"]
+    opposite = "beats Full MIP on trees (we find the opposite)"
+    assert opposite in lines["Not reached with our mixed band"]
     assert "beats a random band, and beats local branching" in lines["Which terms are freed"]
 
 
@@ -54,13 +54,23 @@ def test_a_gain_of_our_band_is_not_credited_to_the_paper(runs):
     swap = {"idsa-pip": "idsa-pip-mixed", "idsa-pip-mixed": "idsa-pip"}
     lines = said(runs.assign(method=runs["method"].replace(swap)))
     assert "Reproduced by the paper's IDSA-PIP" not in lines
-    assert "better trees" in lines["Reproduced with our mixed band, but not without it"]
+    ours = lines["Reached only with our mixed band, which is not the paper's method"]
+    assert "beats Full MIP on trees" in ours
+
+
+def test_a_rival_that_seldom_leaves_its_start_is_called_weak(runs):
+    assert "The rivals are weak on HiGHS" not in said(runs.assign(improved=True))
+    stuck = said(runs.assign(improved=runs["method"] != "full-mip"))
+    assert stuck["The rivals are weak on HiGHS"] == (
+        "Full MIP improves on its start in 0 of 192 runs; "
+        "0 of 192 wins over Full MIP are by the floors alone."
+    )
 
 
 def test_missing_runs_are_said_to_be_missing(runs):
     some = runs.drop(runs.query("study == 'tree' and method == 'full-mip' and fold == 4").index[:1])
-    assert "better trees than Full MIP" in said(some)["Not yet run"]
-    assert "better linear scores" in said(some)["Reproduced by the paper's IDSA-PIP"]
+    assert "beats Full MIP on trees" in said(some)["Not yet run"]
+    assert "on linear classifiers" in said(some)["Reproduced by the paper's IDSA-PIP"]
     assert verdicts.progress(some, "score").startswith("All")
     assert "383 of the 384" in verdicts.progress(some, "tree")
 

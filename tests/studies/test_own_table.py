@@ -26,7 +26,9 @@ def test_a_study_on_it_is_recorded_resumed_and_kept_when_the_file_changes(file, 
     command = ["study", "score", "--file", str(file), "--target", "outcome", "--out", str(out)]
     command += ["--floors", "late=0.8", "--profile", "smoke", "--method", "pip", "--jobs", "1"]
     assert main(command) == 0
-    assert "0 = 'late', 1 = 'on time'" in capsys.readouterr().err
+    notes = capsys.readouterr().err
+    assert "0 = 'late', 1 = 'on time'" in notes
+    assert "the paper's methods have our LP heuristic" in notes
     (row,) = load_results(out).itertuples()
     assert (row.dataset, row.file, row.floors, row.feasible) == ("own", str(file), "0:0.8", True)
     assert row.test_accuracy > 0.9

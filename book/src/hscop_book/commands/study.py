@@ -146,6 +146,8 @@ def _study(arguments: argparse.Namespace) -> None:
         study.check()
         print(_forecast(study), file=sys.stderr)
         results = study.run(progress=True)
+    if arguments.profile in ("smoke", "laptop"):
+        _note("here the paper's methods have our LP heuristic. --profile full runs them without.")
     blocks = [f"{name}\n{_summary(part)}" for name, part in results.groupby("block")]
     if arguments.fold or arguments.setting or arguments.depth:
         blocks = [_beside_the_authors(results, arguments.study)]

@@ -33,7 +33,7 @@ def overview(study: str, runs: pd.DataFrame) -> Table:
             "seconds": seconds(feasible["seconds"].mean()),
         }
     frame = pd.DataFrame.from_dict(rows, orient="index")
-    return Table("Each method, with means over its feasible runs", frame, provenance(runs))
+    return Table("Each method, with means over its own feasible runs", frame, provenance(runs))
 
 
 def against_authors(runs: pd.DataFrame) -> Table:

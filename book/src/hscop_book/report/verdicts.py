@@ -24,13 +24,13 @@ RULE = (
 )
 _INSTANCE = ["dataset", "depth", "fold"]
 _FINDINGS = {
-    "scores": "better linear scores than Full MIP",
-    "trees": "better trees than Full MIP",
-    "floors": "floors met more often",
-    "time": "a better model in half the time",
-    "parts": "a gain over plain PIP",
-    "test scores": "a gain in test accuracy on scores",
-    "test trees": "a gain in test accuracy on trees",
+    "scores": "it beats Full MIP on linear classifiers",
+    "trees": "it beats Full MIP on trees",
+    "floors": "it meets the floors more often",
+    "time": "it leads after half the time",
+    "parts": "it beats plain PIP",
+    "test scores": "linear classifiers that test better than Full MIP's",
+    "test trees": "trees that test better than Full MIP's",
 }
 _BEATS = {"yes": "beats", "no": "loses to", "undecided": "is not clearly better or worse than"}
 
@@ -71,8 +71,8 @@ def summary(runs: pd.DataFrame) -> str:
         "Not yet run": waiting,
         "Reproduced by the paper's IDSA-PIP": _listed(paper, "yes"),
         "The rivals are weak on HiGHS": _rivals(runs),
-        f"Reproduced with our mixed band, but not {'yet ' * bool(waiting)}without it": added,
-        "Not reproduced with our mixed band": _listed(mixed, "no", "undecided"),
+        "Reached only with our mixed band, which is not the paper's method": added,
+        "Not reached with our mixed band": _listed(mixed, "no", "undecided"),
         "Which terms are freed": _controls(runs),
         "Pareto curves": _panels(runs[runs["study"] == "pareto"]),
     }
@@ -88,7 +88,7 @@ def _findings(runs: pd.DataFrame, method: str) -> dict[str, tuple[str, str]]:
         alike = answer == theirs.answer == "undecided"
         remark = " (undecided, as in the authors' files)" if alike else remarks.get(answer, "")
         found[_FINDINGS[key]] = answer, remark
-    for study, models in ("score", "linear scores"), ("tree", "trees"):
+    for study, models in ("score", "linear classifiers"), ("tree", "trees"):
         found[f"{models} as good as the authors'"] = judging.reaches_authors(pairs, study), ""
     return found
 
@@ -101,7 +101,9 @@ def _rivals(runs: pd.DataFrame) -> list[str]:
     rivals = {"full-mip": "Full MIP", "local-branching": "local branching"}
     moved = {name: runs.loc[runs["method"] == key, "improved"] for key, name in rivals.items()}
     weak = {name: flags for name, flags in moved.items() if len(flags) > 2 * flags.sum()}
-    return [f"{name} improves on its start in {count(flags)} runs" for name, flags in weak.items()]
+    said = [f"{name} improves on its start in {count(flags)} runs" for name, flags in weak.items()]
+    won = duel(runs[runs["study"] != "pareto"], "idsa-pip", "full-mip").query("by_objective > 0")
+    return said and [*said, f"{count(~won['both'])} wins over Full MIP are by the floors alone"]
 
 
 def _controls(runs: pd.DataFrame) -> list[str]:
