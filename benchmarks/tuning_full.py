@@ -1,6 +1,6 @@
 """The tuning of the profile `full`: ten candidates for each side, on fold 1 alone.
 
-Run it as `python -m benchmarks.tuning_full OUT.csv`, which takes about 35 CPU minutes and goes on
+Run it as `python -m benchmarks.tuning_full OUT.csv`, which takes about 45 CPU minutes and goes on
 where OUT.csv ends. On each instance the candidates of a side are ranked by their residual and then
 by their objective. The last four were chosen after the first six had run for IDSA-PIP.
 
