@@ -65,15 +65,20 @@ class CurvedProblem:
             room = self.room(E @ y, NumPy) if self.region else 1.0
             return np.r_[(self.G @ E @ y + self.g)[on], room]
 
-        found = minimize(
-            lambda y: self.cost(E @ y, NumPy),
-            np.full(len(support), 0.01),
-            method="SLSQP",
-            bounds=[(-BOX, BOX)] * len(support),
-            constraints={"type": "ineq", "fun": slacks},
-            options={"ftol": 1e-12},
-        )
-        return found.fun - self.prizes @ on if slacks(found.x).min() > -1e-7 else np.inf
+        start = np.full(len(support), 0.01)
+        for _ in range(3):  # its line search may fail just outside the set
+            found = minimize(
+                lambda y: self.cost(E @ y, NumPy),
+                start,
+                method="SLSQP",
+                bounds=[(-BOX, BOX)] * len(support),
+                constraints={"type": "ineq", "fun": slacks},
+                options={"ftol": 1e-12},
+            )
+            if slacks(found.x).min() > -1e-7:
+                return found.fun - self.prizes @ on
+            start = 0.99 * found.x
+        return np.inf
 
 
 class NumPy:

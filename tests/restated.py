@@ -50,6 +50,7 @@ class Statement:
             x = hscop.Variable(n, lower=lower, upper=upper)
             return (x - shift) / units, x - shift, []
         far = np.maximum(rng.choice([1e6, 1e10]), 10 * np.maximum(abs(lower), abs(upper)))
+        far = np.minimum(far, 1e15)  # a larger bound is refused
         ends = {"lower": -far, "upper": far} if self.bounds == "loose" else {}
         x = hscop.Variable(n, **ends)
         rules = [x >= lower] * (low == 0) if implied and ends else [x >= lower, x <= upper]

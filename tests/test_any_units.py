@@ -69,6 +69,21 @@ def test_a_restated_problem_has_the_same_optimum(seed):
     assert faults(seed) == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(219, id="a shortfall in the last digits would win an open step"),
+        pytest.param(858, id="a shortfall of a constraint with no constant would win one"),
+        pytest.param(1245, id="rounding far from the origin would win one"),
+        pytest.param(1398, id="the tolerance of a small row would reach across the margin"),
+        pytest.param(526, id="rounding in an implied bound would cut off the only feasible point"),
+        pytest.param(733, id="the solver's point is just below a bound of 0, in large units"),
+    ],
+)
+def test_rounding_neither_wins_a_step_nor_loses_the_optimum(seed):
+    assert faults(seed) == []
+
+
 @pytest.mark.slow
 def test_many_restated_problems():
     counts = totals(map(outcome, range(12, 312)))

@@ -17,6 +17,8 @@ def offer_near(run: Run, x: Floats, claimed: float, stage: str, **about: Any) ->
     """Offer x, or else x rounded, and tell whether one is feasible with the `claimed` objective."""
     for nearby in x, np.round(x, 10):
         point = mended(run.model, run.model.extract(nearby))
+        if about.get("epsilon") == 0 and not run.model.is_firm(point.x):
+            continue  # on the edge of an open step, rounding could make it better than any point is
         run.offer(point, stage, **about)
         if not point.residual and point.objective >= claimed - 1e-6 * max(1, abs(claimed)):
             return True
@@ -45,7 +47,7 @@ def mended(model: Model, x: Floats) -> Point:
         if not len(missed):
             break
         lifted, rows = model.lift(point.x), form.linear[missed]
-        if (-point.rows[missed] > _ROUNDING * (abs(rows) @ np.abs(lifted))).any():
+        if (-point.rows[missed] > _ROUNDING * (abs(rows) @ np.abs(lifted).clip(1))).any():
             break
         inside = (lifted > form.lower) & (lifted < form.upper) & ~form.integer & ~form.hypograph
         entries = rng.permutation(np.flatnonzero(inside[rows.indices] & (rows.data != 0)))

@@ -123,7 +123,11 @@ def implied_by_rows(A: sparse.csr_array, c: Floats, box: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         tops = np.nan_to_num(np.bincount(row, top)[row] - top, nan=np.inf, posinf=np.inf)
     tops[is_top & (np.bincount(row, is_top)[row] == 1)] = 0
-    implied = -(c[row] + (np.bincount(row, rest)[row] - rest) + tops) / a + 0.0
+    others = np.bincount(row, rest)[row] - rest
+    total = c[row] + others + tops
+    with np.errstate(invalid="ignore"):  # what cancels in a sum leaves its rounding behind
+        sizes = np.abs(c[row]) + np.bincount(row, np.abs(rest))[row] - np.abs(rest) + np.abs(tops)
+        implied = -(total + 1e-15 * np.fmax(sizes - np.abs(total), 0)) / a + 0.0
     np.maximum.at(box[0], column[a > 0], implied[a > 0])
     np.minimum.at(box[1], column[a < 0], implied[a < 0])
     return box

@@ -18,6 +18,7 @@ _LOOSE = 2.0**9  # a bound that is so many times a variable's size away stands f
 _NARROW = 2.0**7  # a range that is so many times its width away from 0 is moved to 0
 _WIDEST = 2.0**16  # the most units in the range of a variable inside a step
 _LARGEST_COST = 2.0**20
+_ROW_SHARE = 1e-3  # of an inner function's size; a smaller row's tolerance could reach across ε
 _EPSILON_SHARE = 1e-7  # of the size of a large inner function, that ε stands for at least
 _EPSILON_STRETCH = 16  # and the multiple of ε times the size of a small one, at most
 
@@ -68,11 +69,13 @@ class Scaling:
         sizes[inside] = np.maximum(sizes, widths / _WIDEST)[inside]
         units = np.where(form.integer, 1.0, _factors(_with_hypographs(form, sizes, implied[0])))
         largest = _row_sizes(moved, units)
-        rows = _factors(largest)
+        inner = _step_sizes(moved, sizes)
+        steps = _step_factors(inner, epsilon) if epsilon else np.ones(form.n_terms)
+        least = min(_ROW_SHARE * (inner / steps).max(initial=0), 1)
+        rows = _factors(largest, max(least, FINE[0]))
         if largest[0] > 1:  # "optimal" has an absolute tolerance, so large costs stay large
             rows[0] = _power_of_two(np.maximum(largest[0] / _LARGEST_COST, 1))
         rows[form.defines >= 0] = units[form.defines[form.defines >= 0]]
-        steps = _step_factors(moved, sizes, epsilon) if epsilon else np.ones(form.n_terms)
         scaling = cls(form, box, centre, units, rows, float(moved.constant[0] * centre.any()))
         if moved is form and (box == given).all() and (np.r_[units, rows, steps] == 1).all():
             return scaling
@@ -113,7 +116,8 @@ class Scaling:
 def _centre(form: StandardForm, box: Floats, x: Floats | None, epsilon: float) -> Floats:
     """The new origin: 0, unless a variable's range or all of its data lie far from there."""
     nearest = np.clip(0.0, *box)
-    is_far = np.abs(nearest) > _NARROW * np.where(box[0] < box[1], box[1] - box[0], FINE[1])
+    width = np.where(box[0] < box[1], box[1] - box[0], FINE[1])
+    is_far = np.abs(nearest) > _NARROW * width
     centre = np.where(is_far, nearest, 0.0)
     if x is not None:
         matrix, constants = _planes(_shifted(form, x), box - x * ~form.hypograph)
@@ -121,7 +125,11 @@ def _centre(form: StandardForm, box: Floats, x: Floats | None, epsilon: float) -
         np.maximum.at(spread, matrix.indices, constants[row] / matrix.data)
         is_data = spread > 1e-12 * np.abs(x) + _EPSILON_STRETCH * epsilon  # and no mere clearance
         is_far = ~is_far & is_data & (np.abs(x) > _NARROW * spread)
-        centre[is_far] = (x - spread)[is_far]
+        centre[is_far], width[is_far] = (x - spread)[is_far], spread[is_far]
+    # On a coarse binary grid, the shift keeps round numbers round, and so keeps ties between steps.
+    free = np.flatnonzero((centre != 0) & (centre != form.lower) & (centre != form.upper))
+    grid = _power_of_two(width[free] / 16)
+    centre[free] = (centre[free] / grid).round() * grid
     centre = np.where(form.integer, centre.round(), centre) * ~form.hypograph
     if centre.any() and form.hypograph.any():
         centre = form.evaluate(centre).x
@@ -222,17 +230,20 @@ def _row_sizes(form: StandardForm, units: Floats) -> Floats:
     return np.maximum(linear, largest_entries(form.weights))
 
 
-def _step_factors(form: StandardForm, sizes: Floats, epsilon: float) -> Floats:
-    """Units for the inner functions in which ε is neither lost in rounding nor a wide margin."""
+def _step_sizes(form: StandardForm, sizes: Floats) -> Floats:
     slopes = largest_entries(form.basis @ sparse.diags_array(sizes))
     halves = form.convex, form.concave
-    size = np.maximum(*(p.largest(slopes[p.row] + np.abs(p.offset) / _WIDEST) for p in halves))
+    return np.maximum(*(p.largest(slopes[p.row] + np.abs(p.offset) / _WIDEST) for p in halves))
+
+
+def _step_factors(size: Floats, epsilon: float) -> Floats:
+    """Units for the inner functions in which ε is neither lost in rounding nor a wide margin."""
     factors = np.clip(1.0, _EPSILON_SHARE * size / epsilon, _EPSILON_STRETCH * size)
     return _power_of_two(np.where(_factors(size) == 1, 1.0, factors))
 
 
-def _factors(sizes: Floats) -> Floats:
-    is_extreme = (sizes > 0) & ((sizes < FINE[0]) | (sizes > FINE[1]))
+def _factors(sizes: Floats, least: float = FINE[0]) -> Floats:
+    is_extreme = (sizes > 0) & ((sizes < least) | (sizes > FINE[1]))
     return _power_of_two(np.where(is_extreme, sizes, 1.0))
 
 
