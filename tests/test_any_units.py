@@ -77,10 +77,13 @@ def test_a_restated_problem_has_the_same_optimum(seed):
         pytest.param(1245, id="rounding far from the origin would win one"),
         pytest.param(1398, id="the tolerance of a small row would reach across the margin"),
         pytest.param(526, id="rounding in an implied bound would cut off the only feasible point"),
+        pytest.param(
+            2512, id="large costs cancel, so the solver's tolerance would spoil its bound"
+        ),
         pytest.param(733, id="the solver's point is just below a bound of 0, in large units"),
     ],
 )
-def test_rounding_neither_wins_a_step_nor_loses_the_optimum(seed):
+def test_rounding_and_tolerances_make_nothing_false(seed):
     assert faults(seed) == []
 
 

@@ -46,6 +46,7 @@ class Rescaled(GeneralModel):
         super().__init__(form)
 
     def restored(self, y: Floats) -> Floats:
+        y = y * (np.abs(y) > 1e-13)  # in large units, a solver's noise could break a constraint
         return self.original.extract(self.original.lift(self.scaling.invert(y)))
 
     def _steps(self, y: Floats) -> Mask:
@@ -60,13 +61,19 @@ class Rescaled(GeneralModel):
     def is_firm(self, x: Floats) -> bool:
         return not self.evaluate(x).residual and self.original.is_firm(self.restored(x))
 
-    def restored_bound(self, bound: float) -> float:
-        """A bound in the user's units, widened as far as scaling may have hidden gains."""
+    def doubt(self, y: Floats) -> float:
+        """What a solver's tolerance may be worth if large costs cancel at y, and otherwise 0."""
+        at = self.form.evaluate(self.lift(y))
+        summands = (abs(self.form.linear[[0]]) @ np.abs(at.x))[0]
+        return _DUAL_TOLERANCE * summands * (summands > 1000 * (abs(at.objective) + self.units[0]))
+
+    def restored_bound(self, run: Run) -> float:
+        """A run's bound in the user's units, widened as far as scaling may have hidden gains."""
         unit, offset = self.scaling.rows[0], self.scaling.offset
         hidden = FEASIBILITY * np.abs(self.form.linear[[0]].data).max(initial=0)
-        bound = min(bound, self.ceiling) + hidden * (abs(bound) < 1000 * hidden)
+        bound = min(run.bound, self.ceiling) + hidden * (abs(run.bound) < 1000 * hidden)
         margin = _DUAL_TOLERANCE * max(unit - 1, 0) + 1e-15 * abs(offset)
-        return float(bound * unit + offset + margin)
+        return float((bound + self.doubt(run.best.x)) * unit + offset + margin)
 
 
 def at_its_scale(run: Run, start: Floats | None, method: Method, *, rescale: bool = True) -> str:
@@ -99,7 +106,7 @@ def at_its_scale(run: Run, start: Floats | None, method: Method, *, rescale: boo
                 return _unbounded_if_feasible(run, method)
             stopped, reach = "stalled", (_REACH, _LONG_REACH)
         elif isinstance(inner.model, Rescaled):
-            bounds[scaling] = inner.model.restored_bound(inner.bound)
+            bounds[scaling] = inner.model.restored_bound(inner)
             stopped = "converged" if inner.proven else stopped
             _round_off(run, scaling)
         if not rescale or run.expired or run.bound == -np.inf or (is_whole and _is_closed(inner)):
@@ -137,7 +144,7 @@ def _rescaled_run(
             point, about = run.model.evaluate(model.restored(y)), row[:4]
             run.record(point, *about, when=run.began + row.seconds, solved_by=row.solved_by)
         if is_whole:
-            run.tighten(model.restored_bound(inner.bound))
+            run.tighten(model.restored_bound(inner))
 
     inner = replace(run, model=model, callback=pass_on, bar=None, bound=np.inf)
     inner.history, inner.iterates, inner.work_left = [], [], run.work_left
@@ -146,6 +153,8 @@ def _rescaled_run(
 
 def _is_closed(run: Run) -> bool:
     """Whether the gap is as small as solvers make it, though a large objective may be unproven."""
+    if isinstance(run.model, Rescaled) and run.model.doubt(run.best.x):
+        return False
     step = run.model.units[0] if run.model.form.weights[[0]].nnz else np.inf
     gap, allowed = run.reported_bound - run.best.objective, 1e-7 * abs(run.best.objective)
     return run.proven or (not run.best.residual and gap <= min(allowed, 1e-3 * step))
