@@ -21,10 +21,10 @@ def recorded() -> pd.DataFrame:
 
 def results(runs: pd.DataFrame) -> dict:
     """For each of the two pages, the text between its two comments."""
-    progress = verdicts.progress(runs, "score", "tree", "pareto")
+    count = f"These findings rest on {runs['profile'].eq('full').sum():,} recorded runs."
     items = verdicts.summary(runs).splitlines()
     wrapped = (textwrap.fill(item, 100, subsequent_indent="  ") for item in items)
-    text = f"\n{progress}\n\n" + "\n".join(wrapped) + "\n\n"
+    text = f"\n{count}\n\n" + "\n".join(wrapped) + "\n\n"
     picture = f"![{ALT}]({PICTURE.relative_to(ROOT).as_posix()})\n\n"
     return {README: text + picture + _table(runs), FRONT_PAGE: text}
 
@@ -41,8 +41,6 @@ def _drawn(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _table(runs: pd.DataFrame) -> str:
     frame = tables.against_authors(_drawn(runs)).frame.T
-    if frame.empty:
-        return ""
     rows = [["", *frame], ["---"] * (frame.shape[1] + 1), *frame.astype(str).itertuples()]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows) + "\n"
 

@@ -14,17 +14,14 @@ STUDIES = "score", "tree", "pareto"
 FULL = {"profile": "full"}
 
 
-def recorded(folder, runs):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(loading, "FULL", synthetic_study.write(folder, runs))
-        return load_runs(None, only=FULL)
-
-
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     """Every planned run. IDSA-PIP always has 0.8, Full MIP 0.7, and our mixed band 0.6."""
     planned = [run for study in STUDIES for run in plan(study, "full")]
-    return recorded(tmp_path_factory.mktemp("full"), planned)
+    folder = synthetic_study.write(tmp_path_factory.mktemp("full"), planned)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loading, "FULL", folder)
+        return load_runs(None, only=FULL)
 
 
 def said(runs):
@@ -36,13 +33,11 @@ def test_each_question_waits_for_exactly_the_runs_that_are_planned(runs):
     for key, question in QUESTIONS.items():
         method = "idsa-pip-from-auto" if key == "start" else "idsa-pip"
         assert judge(runs, method, question).instances == question.planned
-    assert verdicts.progress(runs, *STUDIES) == "All 1,200 planned runs are recorded."
 
 
 def test_what_was_not_reproduced_comes_first_and_the_two_bands_stay_apart(runs):
     lines = said(runs)
     assert next(iter(lines)) == "Not reproduced by the paper's IDSA-PIP"
-    assert "Not yet run" not in lines
     assert "beats Full MIP on trees;" in lines["Reproduced by the paper's IDSA-PIP"]
     assert "floors more often (undecided" in lines["Not reproduced by the paper's IDSA-PIP"]
     opposite = "beats Full MIP on trees (we find the opposite)"
@@ -67,25 +62,9 @@ def test_a_rival_that_seldom_leaves_its_start_is_called_weak(runs):
     )
 
 
-def test_missing_runs_are_said_to_be_missing(runs):
-    some = runs.drop(runs.query("study == 'tree' and method == 'full-mip' and fold == 4").index[:1])
-    assert "beats Full MIP on trees" in said(some)["Not yet run"]
-    assert "on linear classifiers" in said(some)["Reproduced by the paper's IDSA-PIP"]
-    assert verdicts.progress(some, "score").startswith("All")
-    assert "383 of the 384" in verdicts.progress(some, "tree")
-
-
-def test_with_no_runs_nothing_is_reproduced(runs):
-    none = runs[runs["profile"] != "full"]
-    assert [name for name in said(none) if name.startswith("Reproduced")] == []
-    assert said(none)["Pareto curves"] == "not yet run."
-
-
-def test_a_pareto_curve_counts_only_once_it_is_whole(tmp_path):
-    first = [run for run in plan("pareto", "full", methods=["c-pip"]) if run.instance.fold == 2]
-    runs = recorded(tmp_path, first[:15])
-    assert runs["method"].eq("c-pip").sum() == 10
-    assert runs["method"].eq("flowoct").sum() == 240
+def test_the_pareto_runs_come_with_their_baselines():
+    runs = load_runs("pareto", only=FULL)
+    assert runs["method"].eq("c-pip").sum() == runs["method"].eq("flowoct").sum() == 240
     assert not runs["heuristic"].any()
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from hscop_book import load_ladder
+from hscop_book import load_ladder, load_runs
 from hscop_book.report import benchmarks
-from hscop_book.report.loading import RECORDED
+from hscop_book.report.loading import FULL, RECORDED
 from hscop_book.studies import datasets
 from hscop_book.studies.datasets import CATALOGUE
 from hscop_book.studies.results import load_results, verify
@@ -31,6 +31,23 @@ def test_the_ladder_is_whole_and_follows_from_its_models(tmp_path, monkeypatch):
     assert not runs["heuristic"].any()
     bundled = ~runs["dataset"].isin(["fish", "wave", "robo"])
     assert verify(RECORDED / "ladder", profile="ladder") == bundled.sum()
+
+
+def test_the_replication_is_whole_and_follows_from_its_models(tmp_path, monkeypatch):
+    monkeypatch.setenv("HSCOP_DATA", str(tmp_path))
+    runs = load_runs(None, FULL)
+    assert len(runs) == len(load_results(FULL)) == 1200
+    assert runs["current"].all()
+    bundled = ~runs["dataset"].isin(["fish", "wave", "robo"])
+    assert verify(FULL, profile="full") == bundled.sum()
+
+
+def test_a_rival_on_the_clock_had_the_time_of_the_slowest_other_method():
+    runs = load_results(FULL).query("study != 'pareto'")
+    counted = runs["seconds"].where(runs["allowed_seconds"].isna())
+    instance = [runs[name] for name in ("study", "dataset", "depth", "fold", "floors")]
+    spare = runs["allowed_seconds"] - counted.groupby(instance, dropna=False).transform("max")
+    assert (spare >= 0).sum() == 192 + 2 * 42  # Full MIP, and two of the controls
 
 
 def test_no_result_of_a_commercial_solver_is_published():

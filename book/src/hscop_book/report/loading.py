@@ -25,7 +25,6 @@ SOURCES = {
     "live": "Live",
 }
 _PREFERRED = {"paper": 0, "full": 1, "laptop": 2}
-_PARETO_FLOORS = 10
 
 Folder = str | os.PathLike[str]
 
@@ -71,25 +70,16 @@ def load_runs(
         and then the lowest seed.
     """
     if not folder and isinstance(only, Mapping) and only.get("profile") == "full":
-        return _replication(study, only)
+        runs = load_runs(study, FULL, only)
+        if study in ("pareto", None):  # its baselines are the same under every profile
+            rivals = load_runs("pareto").query(f"method in {RIVALS}")
+            runs = pd.concat([runs, rivals], ignore_index=True)
+        return runs.assign(source="recorded")
     runs = _matching(latest(study, folder), only)
     setup = ["study", "current", *SETUP]
     ranked = runs.assign(old=~runs["current"], rank=runs["profile"].map(_PREFERRED))
     first = ranked.sort_values(["old", "rank", *SETUP]).drop_duplicates("study")
     return runs.merge(first[setup], on=setup).assign(source="yours" if folder else "recorded")
-
-
-def _replication(study: str | None, only: Mapping[str, Any]) -> pd.DataFrame:
-    """What is recorded of it, which may be nothing, with the baselines of the Pareto study.
-
-    A Pareto curve is left out until all its floors have been run.
-    """
-    runs = load_runs("pareto").query(f"method in {RIVALS}")
-    if len(load_results(FULL)):
-        runs = pd.concat([load_runs(None, FULL, only), runs], ignore_index=True)
-    points = runs.groupby(["method", "dataset", "depth", "fold"])["floors"].transform("size")
-    runs = runs[(runs["method"] != "c-pip") | (points == _PARETO_FLOORS)]
-    return runs[runs["study"] == (study or runs["study"])].assign(source="recorded")
 
 
 def load_ladder(folder: Folder = "", only: Mapping[str, Any] | None = None) -> pd.DataFrame:

@@ -12,8 +12,7 @@ from hscop_book.report.comparisons import IDSA_PIPS, PAPERS_METHODS, TIE, duel, 
 from hscop_book.report.display import count, percent
 from hscop_book.report.frontiers import dominance
 from hscop_book.studies import judging, published
-from hscop_book.studies.judging import NOT_RUN, QUESTIONS, Judgement, judge
-from hscop_book.studies.runs import plan
+from hscop_book.studies.judging import QUESTIONS, Judgement, judge
 
 AS_STATED, WEAKER, NOT_SUPPORTED = "As stated", "Weaker than stated", "Not supported"
 RULE = (
@@ -35,15 +34,6 @@ _FINDINGS = {
 _BEATS = {"yes": "beats", "no": "loses to", "undecided": "is not clearly better or worse than"}
 
 
-def progress(runs: pd.DataFrame, *studies: str) -> str:
-    """A sentence on how much of the replication of these studies the runs hold."""
-    done = (runs["profile"].eq("full") & runs["study"].isin(studies)).sum()
-    planned = sum(len(plan(study, "full")) for study in studies)
-    if done >= planned:
-        return f"All {planned:,} planned runs are recorded."
-    return f"**Our results rest on {done:,} of the {planned:,} planned runs** so far."
-
-
 @cache
 def in_authors_files() -> dict[str, Judgement]:
     """The first six questions, on all four folds. Only the logs of trees show who is sooner."""
@@ -62,13 +52,9 @@ def summary(runs: pd.DataFrame) -> str:
     """What the replication did not reproduce, and what it did, as a list in Markdown."""
     paper, mixed = (_findings(runs, method) for method in IDSA_PIPS)
     added = [claim for claim in _listed(mixed, "yes") if paper[claim][0] != "yes"]
-    waiting = _listed(paper, NOT_RUN)
-    if len(waiting) == len(paper):
-        waiting = ["every comparison of the paper's own method on all its instances"]
     lines = {
         "Not reproduced by the paper's IDSA-PIP": _listed(paper, "no", "undecided"),
         "Not attempted": ["the authors' running times, which need Gurobi"],
-        "Not yet run": waiting,
         "Reproduced by the paper's IDSA-PIP": _listed(paper, "yes"),
         "The rivals are weak on HiGHS": _rivals(runs),
         "Reached only with our mixed band, which is not the paper's method": added,
@@ -109,15 +95,11 @@ def _rivals(runs: pd.DataFrame) -> list[str]:
 def _controls(runs: pd.DataFrame) -> list[str]:
     rivals = {"random": "a random band", "local": "local branching"}
     answers = {name: judge(runs, "idsa-pip", QUESTIONS[key]).answer for key, name in rivals.items()}
-    if NOT_RUN in answers.values():
-        return [f"the controls are {NOT_RUN}"]
     return ["the paper's band " + ", and ".join(f"{_BEATS[a]} {n}" for n, a in answers.items())]
 
 
 def _panels(runs: pd.DataFrame) -> list[str]:
     ours, theirs = (dominance(r, "c-pip")["dominates"] for r in (runs, published.runs("pareto")))
-    if len(ours) < len(theirs):
-        return [NOT_RUN]
     dominates = f"the paper's trees dominate single-feature trees in {count(ours)} comparisons"
     return [f"{dominates}, and in {theirs.sum()} in the authors' files"]
 
