@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from enumeration import RandomProblem
 
-from hscop import Problem, ScoreClassifier, Variable, heaviside, minimum
+from hscop import Problem, ScoreClassifier, Variable, heaviside, minimum, sum_squares
 from hscop.auto.search import line, starts, swaps  # noqa: F401  (compiled before any tracing)
 from hscop.auto.search.general import GeneralLandscape
 from hscop.presolve import programs
@@ -319,6 +319,16 @@ def test_a_problem_too_large_to_solve_still_has_a_bound():
     met = heaviside(minimum(y - demand, axis=1)).sum() >= 2700
     result = Problem(minimize=y.sum(), subject_to=[met]).solve(settings={"effort": 0.05})
     assert np.sort(demand, axis=0)[2699].sum() - 1e-9 <= result.bound < result.objective < 9.95
+
+
+def test_fixed_work_hands_the_solver_no_large_neighbourhood():
+    """Its nodes are counted, but with dense curves a single node can take seconds."""
+    rng, binaries = np.random.default_rng(0), []
+    X, y, w = rng.normal(size=(100, 100)), rng.normal(size=100), Variable(100, lower=-5, upper=5)
+    problem = Problem(minimize=sum_squares(X @ w - y), subject_to=[heaviside(w != 0).sum() <= 3])
+    settings = {"stages": ["sub-mip"], "effort": 5}
+    problem.solve(solver=lambda program: binaries.append(program.integer.sum()), settings=settings)
+    assert 0 < max(binaries) < 30
 
 
 def test_infeasible_and_unbounded_are_proved_beyond_sixty_steps():

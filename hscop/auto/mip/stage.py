@@ -30,6 +30,7 @@ _REACHED = 1e-5  # a point this near to the solver's value, relatively, has atta
 _CALL_WORK, _ENTRY_WORK = 0.04, 3e-5  # of one program, and of each nonzero
 _PRESOLVE_WORK = 1 / 3e5  # for each nonzero; a turn must be long enough for that
 _NODE_WORK, _LEAST_NODE = 1.2e-8, 5000  # for each nonzero times integer, and the fewest of those
+_LARGEST_PART = 8000  # with fixed work, the most nonzeros in a neighbourhood
 _LARGEST_LP = 150_000  # the most nonzeros in an LP that is solved only for its bound
 _SLOW_LP = 5e7  # with fixed work, the most nonzeros times big-M rows in that LP
 
@@ -54,7 +55,7 @@ class PartialIp(Stage):
     growth: float = 1.7
     longest: float = 1.0  # the share of a turn that one program may take
     nodes: int | None = None  # with a limit, the solver also saves on strong branching
-    largest: float = 1e6  # with fixed work, the most nonzeros times free switches
+    largest: float = 1e6  # with fixed work, the most nonzeros times switches in a full IP
     for_bound: bool = False  # leave the search for points to the others, once they have one
 
     def __post_init__(self) -> None:
@@ -95,7 +96,8 @@ class PartialIp(Stage):
         budget.spend(_CALL_WORK)
         if free.any() and not self.nodes and entries * _PRESOLVE_WORK > budget.left + _CALL_WORK:
             return "open" if entries * _PRESOLVE_WORK < budget.whole else "too_large"
-        if not budget.is_timed and entries * free.sum() > self.largest:
+        is_large = entries > _LARGEST_PART if self.nodes else entries * free.sum() > self.largest
+        if is_large and not budget.is_timed:
             return "too_large"
         integers = free.sum() + problem.region.integer[moving].sum()
         nodes = self.nodes or budget.affords(_NODE_WORK * max(entries * integers, _LEAST_NODE))
