@@ -13,8 +13,9 @@ from hscop.problems.general import GeneralModel
 from hscop.solve import METHODS
 from hscop.solvers import highs
 from hscop.solvers.certificates import proven_bound
-from hscop.solvers.implied import relaxation, solve_relaxation
+from hscop.solvers.implied import propagated, relaxation, solve_relaxation
 from hscop.solvers.mip import Limits, Mip, Solution, ignore
+from hscop.solvers.scaling import Scaling
 
 PROVING = "auto", "full-mip"
 each_problem = pytest.mark.parametrize("build", textbook.PROBLEMS, ids=lambda f: f.__name__)
@@ -102,3 +103,14 @@ def test_a_bound_that_a_later_point_beats_is_withdrawn(false):
     run.tighten(4.0)
     assert (run.bound, run.proven) == (8, False)
     assert min(row.bound for row in run.history) == 8
+
+
+def test_a_variable_with_no_bound_is_not_cut_to_a_guess():
+    """Its implied bound may be loose. A cut would take time from the search, and void its bound."""
+    made, stock = Variable(30, lower=0, upper=1000), Variable(30, lower=0)
+    carried = (np.eye(30, k=-1) - np.eye(30)) @ stock
+    cost = 300 * heaviside(made > 0).sum() + stock.sum()
+    form = Problem(minimize=cost, subject_to=[made + carried == 10])._form
+    scaling = Scaling.of(form, propagated(form), reach=(32, np.inf))
+    assert propagated(form)[1].max() > 10_000
+    assert np.array_equal(scaling.box, [form.lower, form.upper])

@@ -57,7 +57,7 @@ class Scaling:
         needed = np.abs(np.clip(centre if x is None else x, *implied) - centre)
         sizes = np.max([_variable_sizes(moved, implied - centre), needed, form.integer], axis=0)
 
-        limit = np.where(away < np.inf, *reach) * sizes
+        limit = np.where(np.isfinite(given), *reach) * sizes
         limit[away <= np.maximum(_LOOSE * sizes, FINE[1])] = np.inf
         near = np.clip(implied, centre - limit, centre + limit)
         is_loose = np.where(np.isinf(given), limit < np.inf, abs(given - centre) > _LOOSE * sizes)
