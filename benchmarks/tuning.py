@@ -14,8 +14,7 @@ import pandas as pd
 from hscop import Settings
 from hscop.solve import solve
 from hscop_book.studies.fitting import problem_of
-from hscop_book.studies.folds import Folds
-from hscop_book.studies.protocol import instances
+from hscop_book.studies.protocol import Folds, instances
 from hscop_book.studies.task import start_solver
 
 SECONDS = 5.0

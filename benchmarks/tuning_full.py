@@ -19,10 +19,9 @@ from hscop import Settings
 from hscop.settings import FULL_IP, SEARCHING, SHORT_ROUNDS
 from hscop_book.studies.controls import LocalBranching, RandomBand
 from hscop_book.studies.fitting import task_of
-from hscop_book.studies.folds import Folds
 from hscop_book.studies.full import METHODS, paper_band
 from hscop_book.studies.own_method import own_method
-from hscop_book.studies.protocol import instances
+from hscop_book.studies.protocol import Folds, instances
 from hscop_book.studies.runs import planned
 
 WORK = 7.0

@@ -24,7 +24,7 @@ from hscop.result import Result
 from hscop.settings import Settings
 from hscop.solve import solve
 from hscop.solvers.implied import bounded
-from hscop.solvers.repair import REACH, into_p
+from hscop.solvers.interior import REACH, into_p
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, check_size, full_size, partial_ip
 

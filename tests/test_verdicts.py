@@ -14,7 +14,7 @@ from hscop.solve import METHODS
 from hscop.solvers import highs
 from hscop.solvers.certificates import proven_bound
 from hscop.solvers.implied import propagated, relaxation, solve_relaxation
-from hscop.solvers.mip import Limits, Mip, Solution, ignore
+from hscop.solvers.mip import Limits, Mip, Solution
 from hscop.solvers.scaling import Scaling
 
 PROVING = "auto", "full-mip"
@@ -85,7 +85,7 @@ def test_the_bound_of_an_lp_comes_from_its_multipliers():
     sides = np.array([[-np.inf], [4]])
     box = np.array([[0, -np.inf], [2, np.inf]])
     lp = Mip(np.ones(2), sparse.csr_array([[1.0, 2]]), *sides, *box, np.zeros(2, bool))
-    solution = highs.solve(lp, Limits(), ignore)
+    solution = highs.solve(lp, Limits())
     assert proven_bound(lp, replace(solution, bound=0.0)) == pytest.approx(3)
     assert proven_bound(lp, replace(solution, x=np.zeros(2))) == pytest.approx(3)
     assert proven_bound(lp, replace(solution, duals=0.9 * solution.duals)) == np.inf

@@ -23,12 +23,17 @@ PACKAGES = {
 MODULES = {
     "hscop._paths": "hscop_book.paths",
     "hscop.book.ranges": "hscop_book.ranges",
+    "hscop.io.formats": "hscop.io.numbers",
     "hscop.methods.settings": "hscop.settings",
     "hscop.studies.benchmark_figures": "hscop_book.report.benchmark_figures",
     "hscop.studies.benchmarks": "hscop_book.report.benchmarks",
     "hscop.studies.curves": "hscop_book.report.curves",
+    "hscop.studies.folds": "hscop_book.studies.protocol",
     "hscop.studies.report.findings": "hscop_book._released.findings",
+    "hscop.studies.report.frontiers": "hscop_book.report.comparisons",
+    "hscop.studies.report.pareto_figures": "hscop_book.report.figures",
     "hscop.studies.style": "hscop_book.report.style",
+    "hscop.studies.theory.tally": "hscop_book.theory.toys",
 } | {
     f"hscop.studies.{package}.{module}": f"hscop_book._released.{package}"
     for package, modules in {

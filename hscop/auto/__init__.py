@@ -174,8 +174,6 @@ def is_small(model: Model) -> bool:
 
 def landscape_of(model: Model) -> Landscape:
     """The landscape for a kind of problem. Importing it loads or compiles its kernels."""
-    import hscop.auto.search.starts
-
     if isinstance(model, ScoreModel):
         from hscop.auto.search.score import ScoreLandscape
 

@@ -21,11 +21,10 @@ from hscop.errors import InfeasibleError
 from hscop.modeling.expression import Expression, Variable
 from hscop.modeling.functions import heaviside, minimum, vstack
 from hscop.problem import Problem
-from hscop.problems.cart import cart_start
 from hscop.problems.floors import Floors
 from hscop.problems.heap import paths
 from hscop.problems.score import ScoreModel
-from hscop.problems.tree import TreeModel
+from hscop.problems.tree import TreeModel, cart_start
 from hscop.result import Result
 from hscop.theory.partial import MAX_ENTRIES
 

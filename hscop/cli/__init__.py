@@ -1,8 +1,8 @@
 """The `hscop` command.
 
 Each module in `COMMANDS` has a `register(subparsers)` that adds its parsers and sets `command` to
-a function of the parsed arguments. That function imports what it needs, prints results to standard
-output, and raises on failure; `main` turns the exception into a message and an exit status.
+a function of the parsed arguments, and `extra` if it may need one. That function imports what it
+needs, prints results, and raises on failure; `main` turns that into a message and an exit status.
 """
 
 import argparse
@@ -16,29 +16,6 @@ from hscop.errors import InfeasibleError, SolverError
 from hscop_book.commands import book, data, study
 
 COMMANDS = (book, data, study, fit, predict)
-
-# extra -> the modules it provides
-_EXTRAS = {
-    "book": (
-        "IPython",
-        "bs4",
-        "ipykernel",
-        "jupyter_book",
-        "jupyter_client",
-        "jupyterlab",
-        "jupyterlab_myst",
-        "nbclient",
-        "nbformat",
-        "papermill",
-        "pybtex",
-        "sphinx-mathjax-offline",
-        "sphinx_proof",
-        "yaml",
-    ),
-    "cluster": ("dask", "distributed"),
-    "gurobi": ("gurobipy",),
-    "scip": ("pyscipopt",),
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,12 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, SolverError) as error:
         return _fail(error, 2)
     except ModuleNotFoundError as error:
-        module = (error.name or "").partition(".")[0]
-        for extra, modules in _EXTRAS.items():
-            if module in modules:
-                advice = f'in a clone of hscop, run: pip install ".[{extra}]"'
-                return _fail(f"{module} is missing. It comes with the {extra} extra; {advice}", 2)
-        raise
+        if "extra" not in arguments:
+            raise
+        advice = f'in a clone of hscop, run: pip install ".[{arguments.extra}]"'
+        return _fail(f"{error.name} is missing. It comes with an extra; {advice}", 2)
     return 0
 
 

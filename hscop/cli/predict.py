@@ -31,7 +31,7 @@ def _predict(arguments: argparse.Namespace) -> None:
             raise ValueError(f"Predictions are CSV, so name the file {out.with_suffix('.csv')}.")
 
     from hscop.io.encoder import Column, encode
-    from hscop.io.formats import NumberFormat
+    from hscop.io.numbers import NumberFormat
     from hscop.io.reading import read_cells
     from hscop.io.saved_model import read_model
     from hscop.io.writing import with_predictions

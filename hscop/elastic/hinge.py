@@ -8,7 +8,7 @@ from scipy import sparse
 from hscop._arrays import Floats, Mask
 from hscop.methods.run import Run
 from hscop.modeling.form import Evaluation, StandardForm
-from hscop.solvers.warm import entries, resolved, warm_lp
+from hscop.solvers.highs import entries, resolved, warm_lp
 
 _SLICE = 100_000_000  # about this many nonzeros are read between two looks at Ctrl-C
 _HARD = 1e3  # what must hold costs this many times the steepest slope

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hscop.classify.outliers import outlier_weights
-from hscop.io.formats import NumberFormat, learn
+from hscop.classify.preparing import outlier_weights
 from hscop.io.limits import check_limit
-from hscop.io.numbers import Numbers, readings, shown_marks
+from hscop.io.numbers import NumberFormat, Numbers, learn, readings, shown_marks
 from hscop.io.reading import read_cells
 from hscop.io.text import NO_VALUE, Concern, Names, Quoted, counted, fold, listing, tidy, word
 

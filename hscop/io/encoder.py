@@ -12,9 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from hscop._arrays import Floats
 from hscop.io.columns import FLAGS, are_flags, categories, count_empty, typed
-from hscop.io.formats import NumberFormat, changed_unit, read_alone
 from hscop.io.limits import check_limit
-from hscop.io.numbers import Numbers, shown_marks
+from hscop.io.numbers import NumberFormat, Numbers, changed_unit, read_alone, shown_marks
 from hscop.io.text import Concern, Names, counted, fold, listing
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from hscop._arrays import Ints
-from hscop.classify.arguments import read_floors, read_groups, read_weights
+from hscop.classify.base import read_floors, read_groups, read_weights
 from hscop.classify.confidence import design_effect, lower_bound
 from hscop.classify.reports import floor_report
 from hscop.classify.task import Task

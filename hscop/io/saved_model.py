@@ -13,12 +13,12 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from hscop._files import write_atomically
-from hscop.classify.arguments import labels_with
+from hscop.classify.base import labels_with
 from hscop.classify.score.estimator import ScoreClassifier
 from hscop.classify.tree.estimator import TreeClassifier
 from hscop.classify.wrapper import OffsetClassifier
 from hscop.io.encoder import Column, TableEncoder
-from hscop.io.formats import NumberFormat
+from hscop.io.numbers import NumberFormat
 from hscop.io.reading import contents
 from hscop.io.saved_values import pack, unpack
 

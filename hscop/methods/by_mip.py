@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hscop._arrays import Floats
-from hscop.methods.held_rows import Distances, HeldRows
+from hscop.methods.held_rows import Distances, HeldRows, with_least_m
 from hscop.methods.run import OutOfTimeError, Run
 from hscop.methods.subproblem import Outcome, Subproblem, UnboundedError
 from hscop.modeling.form import Evaluation, StandardForm
-from hscop.solvers.big_m import with_least_m
 from hscop.solvers.dispatch import solve_mip
 from hscop.solvers.interior import nearby_points
 from hscop.solvers.mip import Limits, Mip, Report, Solution
@@ -87,7 +86,10 @@ def _solve(
             form, sets, at, penalty=penalty, big_m=big_m, imposed=imposed, tick=run.tick
         )
         run.spend_on(form)
-        return ip if full or settings.big_m != "held" else _with_least_m(run, ip)
+        if settings.big_m == "held" and not full:
+            ip, work = with_least_m(ip, len(form.lower))
+            run.spend(work)
+        return ip
 
     ip, rows, proximal = build(), len(run.history), problem.proximal
 
@@ -138,14 +140,6 @@ def _solve(
     if len(run.history) == rows:
         run.record(run.model.evaluate(run.model.extract(best.x)), problem.stage, **about)
     return Outcome(best, solution.status)
-
-
-def _with_least_m(run: Run, ip: PartialIP) -> PartialIP:
-    is_switch = np.zeros(len(ip.is_gamma), bool)
-    is_switch[np.flatnonzero(~ip.is_gamma)[len(run.model.form.lower) :]] = True
-    mip, work = with_least_m(ip.mip, is_switch, ip.inner_rows)
-    run.spend(work)
-    return replace(ip, mip=mip)
 
 
 def _penalty_failed(solution: Solution, ip: PartialIP, before: float, full: bool) -> bool:

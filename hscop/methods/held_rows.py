@@ -1,15 +1,20 @@
-"""The rows of (22) that a solver is given. Most belong to held terms, and few of those bind."""
+"""What the held terms allow in (22): fewer rows, since few of theirs bind, and a smaller big-M."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from hscop._arrays import Floats, Ints, Mask
 from hscop.modeling.form import StandardForm
+from hscop.solvers import highs
 from hscop.theory.partial import IndexSets, PartialIP
 
 ROWS = 3, 10
 """The rows that are imposed at a time: so many for each variable, and so many more."""
 
 _TINY = 1e-9
+
+_ROOM = 1e-5  # added to each M, for the tolerance of the LP
 
 
 class Distances:
@@ -80,3 +85,31 @@ def smallest(among: Mask, values: Floats, count: int) -> Ints:
     if len(places) > count:
         places = places[values[places] <= np.partition(values[places], count)[count]]
     return places[np.argsort(values[places], kind="stable")[:count]]
+
+
+def with_least_m(ip: PartialIP, n: int) -> tuple[PartialIP, float]:
+    """The same program in n variables with a tighter relaxation, and the work that this took.
+
+    Each of the last `inner_rows` that has a switch z reads a·x + b ≥ −M(1 − z). One LP gives the
+    least a·x + b over the rows with no switch, and M need be no more than minus that.
+    """
+    mip, matrix = ip.mip, ip.mip.matrix.copy()
+    is_switch = ~ip.is_gamma & (np.arange(len(mip.cost)) >= n)
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    on_switch = is_switch[matrix.indices]
+    entries = np.flatnonzero(on_switch & (row >= matrix.shape[0] - ip.inner_rows))
+    held = np.bincount(row[on_switch], minlength=matrix.shape[0]) == 0
+    region = replace(
+        mip,
+        matrix=matrix[held],
+        row_lower=mip.row_lower[held],
+        row_upper=mip.row_upper[held],
+        integer=np.zeros(len(is_switch), bool),
+        start=None,
+    )
+    rows, old = row[entries], -matrix.data[entries]
+    least, work = highs.least_values(region, matrix[rows].toarray() * ~is_switch)
+    new = np.minimum(old, np.maximum(mip.row_lower[rows] + old - least, 0) + _ROOM)
+    row_lower = mip.row_lower.copy()
+    matrix.data[entries], row_lower[rows] = -new, row_lower[rows] + old - new
+    return replace(ip, mip=replace(mip, matrix=matrix, row_lower=row_lower)), work

@@ -216,6 +216,18 @@ class StandardForm:
         gamma[0] = 0.0
         return gamma
 
+    def lowest(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Floats:
+        """A lower bound on each row of `matrix @ x`, over a box and the ℓ₁ balls."""
+        data, columns, row = matrix.data, matrix.indices, owners(np.diff(matrix.indptr))
+        least = data * np.where(data > 0, lower[columns], upper[columns])
+        if self.ball is not None and len(data):
+            ball = self.ball[columns]
+            runs = np.flatnonzero(np.r_[True, (np.diff(row) != 0) | (np.diff(ball) != 0)])
+            least, row = np.add.reduceat(least, runs), row[runs]
+            in_ball = -self.radius * np.maximum.reduceat(np.abs(data), runs)
+            least = np.where(ball[runs] >= 0, np.maximum(least, in_ball), least)
+        return np.bincount(row, least, matrix.shape[0]).astype(float)
+
     def restricted(self, rows: Mask) -> StandardForm:
         """The problem with only some of its rows."""
         return replace(

@@ -29,7 +29,6 @@ class Conditions:
     offset: Floats
     switch: Ints
     big_m: Floats
-    size: Floats  # what it was divided by
     is_open: Mask  # it stands for > 0, by asking for ε
     is_rounded: Mask  # on its edge, the original step may come out otherwise
 
@@ -101,7 +100,7 @@ def conditions_of(form: StandardForm, is_open_piece: Mask, epsilon: float) -> Co
     if epsilon:
         margin = np.minimum(epsilon / size, _EPSILON_STRETCH * epsilon)
         offset -= is_open * np.maximum(margin, _LEAST_EPSILON * (1 + np.abs(offset)))
-    return Conditions(matrix, offset, k, np.zeros(len(k)), size, is_open, is_rounded)
+    return Conditions(matrix, offset, k, np.zeros(len(k)), is_open, is_rounded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +148,10 @@ class Presolved:
         """For each switch, a row with a 1 at each variable of its conditions."""
         of_switch = one_hot(self.conditions.switch, self.n_switches).T
         return sparse.csr_array(of_switch @ abs(self.conditions.matrix)).sign()
+
+    def lowest(self, matrix: sparse.csr_array) -> Floats:
+        """A lower bound on each row of `matrix @ x`, from the bounds of the region."""
+        return self.form.lowest(matrix, self.region.lower, self.region.upper)
 
     def distances(self, x: Floats) -> Floats:
         """How far each switch is from holding at x, relative to big-M. It is ≤ 0 if it holds."""

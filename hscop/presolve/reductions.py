@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 from scipy import sparse
 
-from hscop._arrays import Floats, Mask, owners, ranges
+from hscop._arrays import Mask, owners, ranges
 from hscop.modeling.form import StandardForm
 from hscop.presolve.presolved import Conditions, Presolved, conditions_of
 from hscop.presolve.tightening import ROOM, Region, fingerprints, quantile_floors
@@ -14,7 +14,6 @@ from hscop.theory.approximation import approximate
 
 _LEAST_BIG_M = 1e-6  # a solver would take a smaller one for 0
 _MOST_SHARED = 3_000_000  # pairs of a constraint and a condition that the quantile bound looks at
-_MOST_COMPARED = 1_500_000  # nonzeros in the differences of all pairs of conditions
 
 
 def presolve(
@@ -45,7 +44,7 @@ def presolve(
         piece=np.arange(len(form.convex.row)),
         is_exact=not epsilon or not conditions.is_open.any(),
     )
-    for reduction in _with_big_m, _disaggregated, _with_quantiles, _with_pairs_compared:
+    for reduction in _with_big_m, _disaggregated, _with_quantiles:
         tick()
         problem = reduction(problem)
     return problem
@@ -54,14 +53,14 @@ def presolve(
 def _with_big_m(problem: Presolved) -> Presolved:
     """Drop each switch with a condition that holds nowhere, and find the big-M of the others."""
     c = problem.conditions
-    highest = c.offset - problem.region.lowest(-c.matrix, budgets=False)
+    highest = c.offset - problem.lowest(-c.matrix)
     room = ROOM * np.abs(c.offset) * c.is_rounded
     fails = (highest < -room) | (c.is_open & (highest <= -room) & (not problem.epsilon))
     problem = _with_switches(problem, np.bincount(c.switch, fails, problem.n_switches) == 0)
     c = problem.conditions
     if not problem.epsilon:  # then nothing keeps a point off the edge of an open condition
         c = replace(c, is_rounded=c.is_rounded | c.is_open)
-    return _without_idle(problem, replace(c, big_m=-(problem.region.lowest(c.matrix) + c.offset)))
+    return _without_idle(problem, replace(c, big_m=-(problem.lowest(c.matrix) + c.offset)))
 
 
 def _without_idle(problem: Presolved, c: Conditions) -> Presolved:
@@ -93,8 +92,7 @@ def _with_switches(problem: Presolved, kept: Mask) -> Presolved:
 def _disaggregated(problem: Presolved) -> Presolved:
     """Σ x_j ≤ 0 with x ≥ 0 holds only where each x_j ≤ 0, and those have smaller big-Ms."""
     c, region = problem.conditions, problem.region
-    pins = region.lowest(-c.matrix, budgets=False) == c.offset
-    pins &= np.diff(c.matrix.indptr) > 1
+    pins = (problem.lowest(-c.matrix) == c.offset) & (np.diff(c.matrix.indptr) > 1)
     if not pins.any():
         return problem
     split, rest = c.only(np.flatnonzero(pins)), c.only(np.flatnonzero(~pins))
@@ -105,7 +103,6 @@ def _disaggregated(problem: Presolved) -> Presolved:
         offset=np.where(signs > 0, -region.upper[columns], region.lower[columns]),
         switch=split.switch[source],
         big_m=np.maximum((region.upper - region.lower)[columns], _LEAST_BIG_M),
-        size=np.ones(count),
         is_open=split.is_open[source],
         is_rounded=np.zeros(count, bool),
     )
@@ -116,20 +113,14 @@ def _disaggregated(problem: Presolved) -> Presolved:
     return replace(problem, conditions=both.only(np.argsort(both.switch, kind="stable")))
 
 
-def _chance_constraints(problem: Presolved) -> tuple[Floats, sparse.csr_array]:
-    """The weight that each row can spare, and its weights if it needs some of its steps on."""
-    weights, total = problem.weights.copy(), problem.weights.sum(axis=1)
-    spare = problem.constant - problem.region.lowest(-problem.linear) + total
+def _with_quantiles(problem: Presolved) -> Presolved:
+    """Where a constraint needs most of its steps on, bound each a·x that several of them share."""
+    c, weights, total = problem.conditions, problem.weights.copy(), problem.weights.sum(axis=1)
+    spare = problem.constant - problem.lowest(-problem.linear) + total  # the weight that may be off
     alone = (np.bincount(problem.term) == 1)[problem.term]
     needy = problem.is_soft & (spare < total)
     weights.data *= needy[owners(np.diff(weights.indptr))] & alone[weights.indices]
     weights.eliminate_zeros()
-    return spare, weights
-
-
-def _with_quantiles(problem: Presolved) -> Presolved:
-    """Where a constraint needs most of its steps on, bound each a·x that several of them share."""
-    c, (spare, weights) = problem.conditions, _chance_constraints(problem)
     row, switch = owners(np.diff(weights.indptr)), weights.indices
     counts = np.diff(problem.starts)[switch]
     if not 0 < counts.sum() <= _MOST_SHARED:
@@ -152,32 +143,3 @@ def _with_quantiles(problem: Presolved) -> Presolved:
     region = problem.region.narrowed(c.places(found[single]), floors[single])
     region = region.joined(c.matrix[found[~single]], floors[~single])
     return _without_idle(replace(problem, region=region), replace(c, big_m=big_m))
-
-
-def _with_pairs_compared(problem: Presolved) -> Presolved:
-    """The quantile bound for steps that share no a·x, as the scenarios of a portfolio do not.
-
-    Where a condition g ≥ 0 holds, another one f is at least the lowest value of f − g. So every
-    step that is on gives f a floor, and one of the steps with the highest floors must be on.
-    """
-    c, (spare, weights) = problem.conditions, _chance_constraints(problem)
-    big_m, rows = c.big_m.copy(), np.flatnonzero(np.diff(weights.indptr) > 1)
-    entries = np.bincount(c.switch, np.diff(c.matrix.indptr), problem.n_switches)
-    members = (weights > 0) @ np.column_stack([np.diff(problem.starts), entries])
-    if c.is_bound.all() or members[rows].prod(axis=1).sum() > _MOST_COMPARED:
-        return problem
-    for row in rows[np.argsort(-members[rows, 0])[:10]]:  # the longest, as each takes a while
-        worth = weights[[row]].toarray()[0]
-        own = np.flatnonzero(worth[c.switch] > 0)
-        f, g = np.repeat(own, len(own)), np.tile(own, len(own))
-        ratio = c.size[g] / c.size[f]  # compare them in the units that they were written in
-        difference = c.matrix[f] - sparse.diags_array(ratio) @ c.matrix[g]
-        floors = problem.region.lowest(difference) - ratio * c.offset[g]
-        first = np.flatnonzero(np.diff(f * problem.n_switches + c.switch[g], prepend=-1))
-        f, floors = f[first], np.maximum.reduceat(floors, first)
-        spared = np.full(len(f), spare[row])
-        found, floors = quantile_floors(f, floors, worth[c.switch[g[first]]], spared)
-        f = f[found]
-        needed = -c.offset[f] - floors + ROOM * (1 + np.abs(floors))
-        big_m[f] = np.minimum(big_m[f], np.maximum(needed, _LEAST_BIG_M))
-    return replace(problem, conditions=replace(c, big_m=big_m))

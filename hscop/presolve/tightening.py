@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hscop._arrays import Floats, Ints, Mask, owners
+from hscop._arrays import Floats, Ints, Mask
 from hscop.solvers.implied import implied_by_rows
 
 ROOM = 1e-9
@@ -72,40 +72,6 @@ class Region:
             useful = among & (left < _WORTHWHILE * (box[1] - box[0])) & (left > _SLIVER * room)
             region = region.narrowed(np.flatnonzero(useful), floors[useful] - room[useful])
         return region
-
-    def lowest(self, matrix: sparse.csr_array, *, budgets: bool = True) -> Floats:
-        """A lower bound on each row of `matrix @ x`, from the bounds and the budgets.
-
-        A budget is a constraint Σ x_j ≤ c or = c on a group of variables, such as the weights of a
-        portfolio. Over it, a·x is least when all of c goes to the smallest coefficient.
-        """
-        a, columns, row = matrix.data, matrix.indices, owners(np.diff(matrix.indptr))
-        least = a * np.where(a > 0, self.lower[columns], self.upper[columns])
-        if budgets and len(a) > matrix.shape[0]:
-            group, size, spare, is_spent = self._budgets()
-            order = np.argsort(row * (len(size) + 1) + group[columns], kind="stable")
-            a, columns, least, row = a[order], columns[order], least[order], row[order]
-            runs = np.flatnonzero(np.r_[True, (np.diff(row) != 0) | (np.diff(group[columns]) != 0)])
-            least, row, g = np.add.reduceat(least, runs), row[runs], group[columns[runs]]
-            base = np.add.reduceat(a * np.where(group >= 0, self.lower, 0)[columns], runs)
-            smallest, counts = np.minimum.reduceat(a, runs), np.diff(np.r_[runs, len(a)])
-            at, g = np.flatnonzero(g >= 0), g[g >= 0]
-            cap = np.where(is_spent[g] & (counts[at] == size[g]), np.inf, 0.0)
-            least[at] = np.maximum(least[at], base[at] + spare[g] * np.minimum(smallest[at], cap))
-        return np.bincount(row, least, matrix.shape[0]).astype(float)
-
-    def _budgets(self) -> tuple[Ints, Ints, Floats, Mask]:
-        """Each variable's budget or −1; each budget's size, its room, and if it is an equality."""
-        matrix, size = self.matrix, np.diff(self.matrix.indptr).astype(np.int64)
-        row, a = owners(size), np.ones(len(size))
-        a[row] = matrix.data
-        spare = np.where(a > 0, self.high, self.low) / a
-        spare -= np.bincount(row, self.lower[matrix.indices], len(size))
-        uneven = np.bincount(row, matrix.data != a[row], len(size)) > 0
-        usable = (~uneven & np.isfinite(spare) & (spare >= 0) & (size > 1))[row]
-        group = np.full(len(self.lower), -1)
-        np.maximum.at(group, matrix.indices[usable], row[usable])
-        return group, size, spare, self.low == self.high
 
 
 def fingerprints(matrix: sparse.csr_array) -> Floats:

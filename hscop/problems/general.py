@@ -9,13 +9,12 @@ import numpy as np
 
 from hscop._arrays import Floats, Ints
 from hscop.methods.interface import Model, Point, Start
-from hscop.modeling.bounds import lowest
 from hscop.modeling.form import TOLERANCE, Pieces, StandardForm
 from hscop.solvers import highs
 from hscop.solvers.certificates import proven_bound, without_faint_entries
-from hscop.solvers.dispatch import solve_mip
+from hscop.solvers.dispatch import solve_mip, solve_with
 from hscop.solvers.implied import propagated
-from hscop.solvers.mip import Limits, Solution, ignore
+from hscop.solvers.mip import Limits, Solution, Watch
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
 
@@ -59,7 +58,7 @@ class GeneralModel(Model):
         """The most that each row can be within the bounds, with every step in its favour."""
         form = self.form
         most = form.weights.maximum(0).sum(axis=1) + form.constant
-        return most - lowest(-form.linear, form.lower, upper, form)
+        return most - form.lowest(-form.linear, form.lower, upper)
 
     def evaluate(self, x: Floats) -> Point:
         at = self.form.evaluate(self.lift(x))
@@ -138,12 +137,8 @@ class GeneralModel(Model):
         mip = replace(mip, cost=cost)
         if mip.curves and limits.deadline and mip.curves.entries > _SLOW_CURVES:
             solution = solve_mip(mip, "highs", Limits(limits.deadline - limits.seconds / 2))
-        elif mip.curves:
-            from hscop.solvers.tangents import solve_curved
-
-            solution = solve_curved(highs.solve, mip, limits)
         else:
-            solution = highs.solve(mip, limits, ignore)
+            solution = solve_with(highs.solve, mip, limits, Watch())
         return replace(solution, bound=proven_bound(mip, solution))
 
     def is_firm(self, x: Floats) -> bool:

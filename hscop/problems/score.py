@@ -1,45 +1,26 @@
-"""Problem (39), score-based classification: first stated, then built."""
+"""Problem (39), score-based classification. `hscop.ScoreProblem` states it as expressions."""
 
-import math
 import warnings
 from dataclasses import replace
-from functools import cached_property, reduce
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from hscop._arrays import Floats, Ints
 from hscop.methods.interface import Point, Start
 from hscop.modeling.form import StandardForm
-from hscop.modeling.functions import heaviside, minimum
-from hscop.problems.assembly import Assembly
-from hscop.problems.classification import ClassifierModel
+from hscop.problems.classification import Assembly, ClassifierModel
 from hscop.problems.floors import confusion
 from hscop.settings import Settings
 
 _SVM_ROWS = 5000  # the SVM cannot be stopped midway, so on more rows it sees an even sample
 
 
-def stated_scores(
-    W: Any, b: Any, X: Floats, y: Ints, beta: dict[int, float], tau: float
-) -> tuple[Any, list[Any]]:
-    """The objective and the constraints of (39), as a user would type them.
-
-    Class j scores W[j] @ x + b[j], and h_{j,m} of (35) is its lead over class m. Where the paper
-    asks that a floored class be predicted once, this asks that it be predicted rightly once.
-    """
-    scores, right, rules = X @ W.T + b, 0, [abs(W).sum(axis=1) <= tau, abs(b) <= tau]
-    for j in range(b.size):
-        h: list[Any] = [scores[:, j] - scores[:, m] for m in range(b.size)]
-        right += (y == j) @ heaviside(reduce(minimum, h[:j] + h[j + 1 :]) - 1)
-        if j in beta:  # the lowest class wins a tie
-            called: Any = math.prod(heaviside(h[m], strict=m < j) for m in range(b.size) if m != j)
-            rules += [(y == j) @ called >= beta[j] * called.sum(), (y == j) @ called >= 1]
-    return right / len(y), rules
-
-
 class ScoreModel(ClassifierModel):
-    """The variables are one plane for each class."""
+    """The variables are one plane for each class, and h_{j,m} of (35) is j's lead over m.
+
+    Where the paper asks that a floored class be predicted once, this asks for once rightly.
+    """
 
     def planes(self, x: Floats) -> Floats:
         return x[: self.n_classes * self.width].reshape(self.n_classes, self.width)
@@ -51,7 +32,7 @@ class ScoreModel(ClassifierModel):
 
     @cached_property
     def form(self) -> StandardForm:
-        """The problem of `stated_scores`, built directly as arrays, which is far quicker."""
+        """(39), built directly as arrays, which is far quicker than from expressions."""
         N, J, y, everyone = self.terms, self.n_classes, self.y, np.arange(self.terms)
         build = Assembly(J, self.width - 1, self.tau)
         rivals = np.array([np.delete(np.arange(J), j) for j in range(J)])

@@ -1,6 +1,5 @@
-"""Problem (40), tree-based classification: first stated, then built."""
+"""Problem (40), tree-based classification. `hscop.TreeProblem` states it as expressions."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -9,34 +8,11 @@ import numpy as np
 from hscop._arrays import Floats, Ints, Mask
 from hscop.methods.interface import Point, Start
 from hscop.modeling.form import StandardForm
-from hscop.modeling.functions import heaviside, minimum
-from hscop.problems.assembly import Assembly
-from hscop.problems.cart import cart_start
-from hscop.problems.classification import ClassifierModel
+from hscop.problems.classification import Assembly, ClassifierModel
 from hscop.problems.heap import paths, route
 from hscop.settings import Settings
 
-
-def stated_tree(
-    a: Any, b: Any, c: Any, X: Floats, y: Ints, beta: dict[int, float]
-) -> tuple[Any, list[Any]]:
-    """The objective and the floors of (40), as a user would type them.
-
-    Split k sends x right where a[k] @ x − b[k] ≥ 0, and the binary c[t, j] gives leaf t class j.
-    P is `abs(a).sum(1) <= τ₁`, `abs(b) <= τ₁` and `heaviside(abs(a), strict=True).sum(1) <= τ₀`.
-    """
-    values, labelled = X @ a.T - b, heaviside(c - 1)
-    right: Any = 0
-    called: Any = dict.fromkeys(beta, 0)
-    for t, (nodes, sides) in enumerate(zip(*paths(b.size.bit_length()), strict=True)):
-        along = values[:, nodes] * sides  # positive where a data point turns towards leaf t
-        right += (labelled[t, y] * heaviside(minimum(along, axis=1) - 1)).sum()
-        arrives = math.prod(heaviside(along[:, k], strict=side < 0) for k, side in enumerate(sides))
-        called = {j: called[j] + labelled[t, j] * arrives for j in beta}
-    rules = [c.sum(axis=1) == 1]
-    for j in beta:
-        rules += [(y == j) @ called[j] >= beta[j] * called[j].sum(), (y == j) @ called[j] >= 1]
-    return right / len(y), rules
+_CART_ROWS = 10_000  # CART cannot be stopped midway, so on more rows it sees an even sample
 
 
 class TreeModel(ClassifierModel):
@@ -125,9 +101,8 @@ def tree_form(model: TreeModel, allowed: Mask) -> StandardForm:
         build.add(build.rows(np.full((splits, 1), model.max_features)), used, -1.0)
     share = build.variables((len(labels), len(model.constant)))
     build.add(0, share[:, 0], 1 / N)
-    build.add(
-        build.rows(model.constant[1:], urgency=model.urgency), share[:, 1:], 1.0
-    )  # (40n) and (40o)
+    floors = build.rows(model.constant[1:], urgency=model.urgency)  # (40n) and (40o)
+    build.add(floors, share[:, 1:], 1.0)
 
     for t, (nodes, sides) in enumerate(zip(*paths(model.depth), strict=True)):
         pieces = np.arange(N)[:, None] * splits + nodes
@@ -148,3 +123,46 @@ def tree_form(model: TreeModel, allowed: Mask) -> StandardForm:
         build.weigh(rows, arrives[:, None], payoff[counted])
     columns = np.tile(build.planes.astype(np.int32), (N, 1))
     return build.finish(columns, np.repeat(X, splits, axis=0))
+
+
+def cart_start(model: ClassifierModel, depth: int, rng: np.random.Generator) -> Floats:
+    """Where CART stops early, split on a random feature and give both sides the same class."""
+    from sklearn.tree import DecisionTreeClassifier
+
+    X, y = (array[:: -(-model.terms // _CART_ROWS)] for array in model.as_given())
+    cart = DecisionTreeClassifier(max_depth=depth, random_state=42).fit(X, y)
+    tree, splits = cart.tree_, 2**depth - 1
+    planes, labels = np.zeros((splits, model.width)), np.zeros(splits + 1)
+
+    def copy(node: int, source: int, rows: Ints) -> None:
+        if node >= splits:
+            labels[node - splits] = cart.classes_[tree.value[source].argmax()]
+            return
+        left, right = tree.children_left[source], tree.children_right[source]
+        if left >= 0:
+            feature, threshold = tree.feature[source], tree.threshold[source]
+        else:
+            feature, left, right = rng.integers(X.shape[1]), source, source
+            threshold = _harmless(X[rows, feature], model)
+        if np.isfinite(threshold):
+            planes[node, [feature, -1]] = (
+                np.array([1, -threshold]) * model.tau / max(1, abs(threshold))
+            )
+        else:
+            planes[node, -1] = model.tau
+        goes_right = X[rows, feature] >= threshold
+        copy(2 * node + 1, left, rows[~goes_right])
+        copy(2 * node + 2, right, rows[goes_right])
+
+    copy(0, 0, np.arange(len(y)))
+    return np.concatenate([planes.ravel(), labels])
+
+
+def _harmless(values: Floats, model: ClassifierModel) -> float:
+    """The threshold nearest the median that leaves no value inside the margin, or else −∞."""
+    ordered = np.unique(values)
+    middles = (ordered[1:] + ordered[:-1]) / 2
+    clear = np.diff(ordered) / 2 * model.tau / np.maximum(1, np.abs(middles)) > 1.01 * model.margin
+    if not clear.any():
+        return -np.inf
+    return float(middles[clear][np.abs(middles[clear] - np.median(values)).argmin()])

@@ -19,7 +19,7 @@ import numpy as np
 
 from hscop._worker import Worker, tell
 from hscop.errors import SolverError
-from hscop.solvers.mip import Limits, Mip, Report, Solution, Solver, ignore
+from hscop.solvers.mip import Limits, Mip, Report, Solution, Solver, Watch
 
 BACK_ENDS = {"highs": "highspy", "gurobi": "gurobipy"}
 """The direct back ends: a module of this folder with a function `solve`, and what it needs."""
@@ -105,7 +105,7 @@ def solve_mip(mip: Mip, solver: Solver, limits: Limits, report: Report | None = 
     if seconds <= 0:
         return Solution("time_limit")
     if not isinstance(solver, str):
-        return _solve_any(lambda linear, within, *_: solver(linear, within), mip, limits)
+        return solve_with(lambda linear, within, _: solver(linear, within), mip, limits, Watch())
     size = abs(mip.cost).max()
     if 0 < size < 1e-5:  # solvers take such costs for 0
         scaled = replace(mip, cost=mip.cost / size, constant=mip.constant / size)
@@ -122,10 +122,7 @@ def solve_mip(mip: Mip, solver: Solver, limits: Limits, report: Report | None = 
     limits = replace(limits, deadline=deadline if deadline < np.inf else None)
     if _children.origins[solver] == _origin(solver):
         return _in_child(worker, solver, mip, limits, report)
-    answer = _solve(solver, mip, limits, ignore)
-    if isinstance(answer, SolverError):
-        raise answer
-    return answer
+    return _solve(solver, mip, limits, Watch())
 
 
 def _in_child(
@@ -136,7 +133,7 @@ def _in_child(
     best: Any = None
     bound, fresh, finished = np.inf, False, False
     try:
-        worker.submit(_solve_on_the_clock, solver, mip, limits, tell)
+        worker.submit(_solve_in_child, solver, mip, limits)
         while message := worker.receive(deadline + grace):
             kind, content = message
             if kind == "died":
@@ -210,50 +207,46 @@ def _back_end(solver: str) -> Callable[..., Solution]:
     module, _, name = solver.partition(":")
     solve = import_module(f"hscop.solvers.{module}").solve
     native = any(family in solver for family in NATIVE)
-    return partial(_solve_any, partial(solve, name) if name else solve, native=native)
+    return partial(solve_with, partial(solve, name) if name else solve, native=native)
 
 
-def _solve_any(
-    back_end: Any, mip: Mip, limits: Limits, report: Any = ignore, bound: Any = ignore, **how: bool
-) -> Solution:
-    """A linear program needs none of the code for curves, which is loaded only for the others."""
+def solve_with(back_end: Any, mip: Mip, limits: Limits, watch: Watch, **how: bool) -> Solution:
+    """Solve in this process. The code for curves is loaded only for a program that has some."""
     if mip.curves is None:
-        return back_end(mip, limits, report, bound)
+        return back_end(mip, limits, watch)
     from hscop.solvers.tangents import solve_curved
 
-    return solve_curved(back_end, mip, limits, report, bound, **how)
+    return solve_curved(back_end, mip, limits, watch, **how)
 
 
-def _solve_on_the_clock(solver: str, mip: Mip, limits: Limits, tell: Any) -> Solution | SolverError:
-    """In the child: solve, count the CPU seconds, and `tell` None once they are used up."""
+def _solve_in_child(solver: str, mip: Mip, limits: Limits) -> Solution | SolverError:
+    """Tell the parent each better point and bound, and None once the CPU seconds are used up."""
     began, ended = time.process_time(), threading.Event()
 
-    def watch(seconds: float) -> None:
-        while not ended.wait(0.05):
-            if time.process_time() - began > seconds:
+    def count_down() -> None:
+        while limits.cpu and not ended.wait(0.05):
+            if time.process_time() - began > limits.cpu:
                 return tell(None)
 
-    watcher = threading.Thread(target=watch, args=[limits.cpu])
-    if limits.cpu:
-        watcher.start()
-    answer = _solve(solver, mip, limits, tell)
-    ended.set()
-    if limits.cpu:
-        watcher.join()
-    if isinstance(answer, SolverError):
-        return answer
-    return replace(answer, cpu=time.process_time() - began)
-
-
-def _solve(solver: str, mip: Mip, limits: Limits, tell: Any) -> Solution | SolverError:
-    """Solve, and `tell` of each better point and each better bound."""
+    (counter := threading.Thread(target=count_down)).start()
     try:
-        if not _CUTOFFS & {option.lower() for option in limits.options}:
-            return _back_end(solver)(mip, limits, tell, lambda bound: tell(float(bound)))
-        solution = _back_end(solver)(mip, limits, tell)
-        proof = solution.status in ("optimal", "infeasible")
-        return Solution("node_limit" if proof else solution.status, solution.x)
+        solution = _solve(solver, mip, limits, Watch(tell, lambda bound: tell(float(bound))))
+        return replace(solution, cpu=time.process_time() - began)
     except SolverError as error:
         return error
+    finally:
+        ended.set()
+        counter.join()
+
+
+def _solve(solver: str, mip: Mip, limits: Limits, watch: Watch) -> Solution:
+    try:
+        if not _CUTOFFS & {option.lower() for option in limits.options}:
+            return _back_end(solver)(mip, limits, watch)
+        solution = _back_end(solver)(mip, limits, Watch(watch.report))
+        proof = solution.status in ("optimal", "infeasible")
+        return Solution("node_limit" if proof else solution.status, solution.x)
+    except SolverError:
+        raise
     except Exception as error:
-        return SolverError(f"solver={solver!r} failed: {type(error).__name__}: {error}")
+        raise SolverError(f"solver={solver!r} failed: {type(error).__name__}: {error}") from error

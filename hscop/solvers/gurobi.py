@@ -10,19 +10,7 @@ from gurobipy import GRB
 from hscop._arrays import boundaries
 from hscop.errors import SolverError
 from hscop.modeling.curves import Curves
-from hscop.solvers.mip import (
-    FEASIBILITY,
-    GAP,
-    Limits,
-    Mip,
-    Report,
-    ReportBound,
-    Solution,
-    Status,
-    Watch,
-    ignore,
-    known,
-)
+from hscop.solvers.mip import FEASIBILITY, GAP, Limits, Mip, Solution, Status, Watch, known
 from hscop.solvers.tangents import solve_curved
 
 _STATUS: dict[int, Status] = {
@@ -42,15 +30,14 @@ _STATUS: dict[int, Status] = {
 }
 
 
-def solve(mip: Mip, limits: Limits, report: Report, report_bound: ReportBound = ignore) -> Solution:
-    watch = Watch(limits, report, report_bound)
+def solve(mip: Mip, limits: Limits, watch: Watch) -> Solution:
     try:
         with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
             return _solve(model, mip, limits, watch)
     except gurobipy.GurobiError as error:
         cause = f"Gurobi failed: {error}"
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED and mip.curves:  # its limit is lower then
-            return solve_curved(solve, mip, limits, report, report_bound)
+            return solve_curved(solve, mip, limits, watch)
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             rows, columns = mip.matrix.shape
             cause = (
@@ -95,7 +82,7 @@ def _solve(model: Any, mip: Mip, limits: Limits, watch: Watch) -> Solution:
         if where == GRB.Callback.MIPSOL:
             if model.cbGet(GRB.Callback.MIPSOL_OBJ) > model.cbGet(GRB.Callback.MIPSOL_OBJBST):
                 watch.improved(model.cbGetSolution(x))
-        elif watch.stalled:
+        elif watch.is_stalled(limits):
             model.terminate()
 
     model.optimize(callback)

@@ -1,5 +1,6 @@
-"""The HiGHS back end."""
+"""The HiGHS back end, and LPs that stay in HiGHS to be solved again from their last basis."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,19 +11,7 @@ import numpy as np
 
 from hscop._arrays import Floats
 from hscop.errors import SolverError
-from hscop.solvers.mip import (
-    FEASIBILITY,
-    GAP,
-    Limits,
-    Mip,
-    Report,
-    ReportBound,
-    Solution,
-    Status,
-    Watch,
-    ignore,
-    known,
-)
+from hscop.solvers.mip import FEASIBILITY, GAP, Limits, Mip, Solution, Status, Watch, known
 
 _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
@@ -36,6 +25,8 @@ _STATUS: dict[str, Status] = {
     "kMemoryLimit": "node_limit",
     "kInterrupt": "stalled",
 }
+
+_OPTIONS = {"output_flag": False, "threads": 1, "presolve": "off"}
 
 
 @contextmanager
@@ -53,27 +44,24 @@ def own_threads() -> Iterator[None]:
 
 
 @own_threads()
-def solve(mip: Mip, limits: Limits, report: Report, report_bound: ReportBound = ignore) -> Solution:
-    highs = _load(mip, limits)
-    watch = Watch(limits, report, report_bound)
+def solve(mip: Mip, limits: Limits, watch: Watch | None = None) -> Solution:
+    highs, watch = _load(mip, limits), watch or Watch()
 
     def look(event: Any) -> None:
         watch.bounded(event.data_out.mip_dual_bound)
-        event.interrupt(watch.stalled)
+        event.interrupt(watch.is_stalled(limits))
 
-    highs.cbMipImprovingSolution.subscribe(
-        lambda event: watch.improved(event.data_out.mip_solution)
-    )
+    highs.cbMipImprovingSolution.subscribe(lambda e: watch.improved(e.data_out.mip_solution))
     highs.cbMipInterrupt.subscribe(look)
     highs.run()
     name, info = highs.getModelStatus().name, highs.getInfo()
     if name == "kUnboundedOrInfeasible" and mip.cost.any():
-        plain = solve(replace(mip, cost=np.zeros_like(mip.cost)), limits, ignore)
+        plain = solve(replace(mip, cost=np.zeros_like(mip.cost)), limits)
         return Solution("unbounded" if plain.x is not None else plain.status)
     if name == "kSolveError" and "mip_feasibility_tolerance" not in limits.options:
         # HiGHS's own final check can miss the tight tolerance. Callers verify every point anyway.
         looser = {**limits.options, "mip_feasibility_tolerance": 1e-7}
-        return solve(mip, replace(limits, options=looser), report, report_bound)
+        return solve(mip, replace(limits, options=looser), watch)
     if name == "kSolveError":  # its points have been reported, but it has proved nothing
         return Solution("stalled")
     if name not in _STATUS:
@@ -152,3 +140,27 @@ def _load(mip: Mip, limits: Limits) -> Any:
     if mip.start is not None:
         highs.setSolution(len(mip.start), np.arange(len(mip.start), dtype=np.int32), mip.start)
     return highs
+
+
+def warm_lp(**options: Any) -> Any:
+    highs: Any = highspy.Highs()
+    for option in (_OPTIONS | options).items():
+        highs.setOptionValue(*option)
+    return highs
+
+
+def resolved(highs: Any, pivots: int, deadline: float | None) -> tuple[bool, int]:
+    """Whether the LP has an optimum in time, and the pivots made. Ctrl-C gets in every `pivots`."""
+    status, made = "kIterationLimit", 0
+    highs.setOptionValue("simplex_iteration_limit", max(pivots, 100))
+    while status == "kIterationLimit":
+        left = np.inf if deadline is None else max(deadline - time.time(), 0.0)
+        highs.setOptionValue("time_limit", highs.getRunTime() + left)
+        highs.run()
+        status, made = highs.getModelStatus().name, made + highs.getInfo().simplex_iteration_count
+    return status == "kOptimal", made
+
+
+def entries(block: Any) -> tuple[Any, ...]:
+    """A compressed sparse matrix, as HiGHS takes new rows or columns."""
+    return block.nnz, block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32), block.data

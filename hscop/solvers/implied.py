@@ -10,7 +10,7 @@ from hscop.modeling.form import StandardForm
 from hscop.modeling.linear import Block
 from hscop.solvers import highs
 from hscop.solvers.certificates import proven_bound, without_faint_entries
-from hscop.solvers.mip import Limits, Mip, Solution, ignore
+from hscop.solvers.mip import Limits, Mip, Solution
 from hscop.solvers.scaling import Scaling
 
 _ROUNDS = 10  # of propagation, besides those that give a variable its first bound
@@ -63,7 +63,7 @@ def solve_relaxation(mip: Mip, limits: Limits) -> Solution:
 
         return solve_until_checked(with_rows_as_bounds(mip), limits)
     lp = without_faint_entries(replace(mip, curves=None, start=None))
-    solution = highs.solve(lp, limits, ignore)
+    solution = highs.solve(lp, limits)
     return replace(solution, bound=proven_bound(lp, solution))
 
 

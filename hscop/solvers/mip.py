@@ -23,13 +23,8 @@ Status = Literal[
     "optimal", "infeasible", "unbounded", "time_limit", "node_limit", "stalled", "interrupted"
 ]
 Report = Callable[[Floats], None]
-ReportBound = Callable[[float], None]
 Solver = str | Callable[["Mip", "Limits"], "Solution"]
 """A back end by its name, or a function that runs in the caller's process."""
-
-
-def ignore(_: Any) -> None:
-    """A report that goes nowhere."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +73,7 @@ class Mip:
     @property
     def is_curved(self) -> Mask:
         """Which variables a curve caps."""
-        return (
-            np.bincount(self.curves.variable if self.curves else [], minlength=len(self.cost)) > 0
-        )
+        return np.isin(np.arange(len(self.cost)), self.curves.variable if self.curves else [])
 
     @property
     def constrained(self) -> Mask:
@@ -170,26 +163,23 @@ def known(bound: float) -> float:
     return float(bound) if abs(bound) < 1e20 else np.inf
 
 
+@dataclass
 class Watch:
     """Passes on each better point and bound, and tells when the last point is too long ago."""
 
-    def __init__(self, limits: Limits, report: Report, report_bound: ReportBound) -> None:
-        self._stall, self._report, self._report_bound = limits.stall, report, report_bound
-        self._since: float | None = None
-        self._bound, self._quiet_until = np.inf, 0.0
+    report: Report = lambda x: None
+    report_bound: Callable[[float], None] = lambda bound: None
+    _since, _bound, _quiet_until = np.inf, np.inf, 0.0
 
     def bounded(self, bound: float) -> None:
         """Solvers call this at every node, so it passes on at most 50 bounds a second."""
         if known(bound) < self._bound and time.perf_counter() > self._quiet_until:
             self._bound, self._quiet_until = bound, time.perf_counter() + 0.02
-            self._report_bound(bound)
+            self.report_bound(bound)
 
     def improved(self, x: Floats) -> None:
         self._since = time.perf_counter()
-        self._report(np.array(x))
+        self.report(np.array(x))
 
-    @property
-    def stalled(self) -> bool:
-        if self._stall is None or self._since is None:
-            return False
-        return time.perf_counter() - self._since > self._stall
+    def is_stalled(self, limits: Limits) -> bool:
+        return limits.stall is not None and time.perf_counter() - self._since > limits.stall

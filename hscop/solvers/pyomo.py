@@ -1,34 +1,21 @@
 """The Pyomo back end, which reaches every other solver."""
 
-import logging
 import re
 import shutil
 import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
 from pyomo.opt import SolverStatus, TerminationCondition
 
 from hscop._arrays import Floats
 from hscop.errors import SolverError
 from hscop.solvers.highs import own_threads
-from hscop.solvers.mip import (
-    FEASIBILITY,
-    GAP,
-    Limits,
-    Mip,
-    Report,
-    ReportBound,
-    Solution,
-    Status,
-    ignore,
-    known,
-)
+from hscop.solvers.mip import FEASIBILITY, GAP, Limits, Mip, Solution, Status, Watch, known
 from hscop.solvers.pyomo_model import to_pyomo
 
 _STATUS: dict[Any, Status] = {
@@ -60,7 +47,7 @@ _SAMPLE = 8  # the time to translate a model is measured on one in this many of 
 
 def find(name: str) -> Any:
     """Pyomo's interface to a solver. `scip` falls back to the library if the program is absent."""
-    with _quiet():
+    with LoggingIntercept(module="pyomo"):  # it logs a traceback for a name that it cannot serve
         for candidate in name, f"{name}_direct":
             if candidate in pyo.SolverFactory or candidate == name:
                 solver = pyo.SolverFactory(candidate)
@@ -83,26 +70,7 @@ def origin(name: str) -> list[str]:
     return [f"{kind.__module__}.{kind.__qualname__}" for kind in getattr(kinds, "__mro__", ())]
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Drop the warnings, with tracebacks, that Pyomo logs for each name that it cannot serve."""
-    loggers = [logging.getLogger(name) for name in ("pyomo.opt", "pyomo.solvers")]
-
-    def is_error(record: logging.LogRecord) -> bool:
-        return record.levelno > logging.WARNING
-
-    for logger in loggers:
-        logger.addFilter(is_error)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(is_error)
-
-
-def solve(
-    name: str, mip: Mip, limits: Limits, report: Report, report_bound: ReportBound = ignore
-) -> Solution:
+def solve(name: str, mip: Mip, limits: Limits, watch: Watch) -> Solution:
     """Solve in slices as long as the stall limit, since Pyomo has no common callback."""
     model, best, bound = _minimisation(mip), None, np.inf
     overhead = _overhead(name, mip, limits)
@@ -119,7 +87,7 @@ def solve(
         bound, status = min(bound, solution.bound), solution.status
         if status == "unbounded":  # which some solvers also say where no point is feasible
             flat = replace(mip, cost=np.zeros_like(mip.cost))
-            plain = solve(name, flat, limits, ignore) if mip.cost.any() else Solution("infeasible")
+            plain = solve(name, flat, limits, Watch()) if mip.cost.any() else Solution("infeasible")
             return Solution(status if plain.x is not None else plain.status)
         x = solution.x
         gained = x is not None and (mip.start is None or mip.value(x) > mip.value(mip.start) + GAP)
@@ -130,8 +98,8 @@ def solve(
             return Solution("stalled", best, bound)
         if best is not None and gained:
             mip = replace(mip, start=best)
-            report(best)
-        report_bound(bound)
+            watch.report(best)
+        watch.report_bound(bound)
         trial = False
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Mask, largest_entries, owners
-from hscop.modeling.bounds import lowest
 from hscop.modeling.form import StandardForm
 
 FINE = 2.0**-7, 2.0**10
@@ -143,9 +142,9 @@ def _with_least_big_m(form: StandardForm, box: Floats) -> StandardForm:
     row, n = owners(np.diff(matrix.indptr)), len(form.lower)
     box, defining = np.c_[box, np.tile([[0], [1]], form.n_terms)], form.defines >= 0
     box[:, form.defines[defining]] = 0  # a hypograph variable is at least the lowest of its caps
-    caps = lowest(matrix, box[0], box[1], form) + form.constant
+    caps = form.lowest(matrix, box[0], box[1]) + form.constant
     np.minimum.at(box[0], form.defines[defining], caps[defining])
-    need = -2 * (lowest(matrix, box[0], box[1], form) + form.constant)
+    need = -2 * (form.lowest(matrix, box[0], box[1]) + form.constant)
     need[(need <= 0) | defining | (np.arange(len(need)) == 0)] = np.inf
     is_binary = np.r_[form.integer, [True] * form.n_terms] * (box[0] == 0) * (box[1] == 1) > 0
     big = np.flatnonzero(is_binary[matrix.indices] & (np.abs(matrix.data) > _NARROW * need[row]))

@@ -14,9 +14,9 @@ from scipy import sparse
 from hscop._arrays import Floats, Ints
 from hscop.solvers.certificates import proven_bound
 from hscop.solvers.conic import solve_convex, solve_exactly, with_integers_of, with_rows_as_bounds
-from hscop.solvers.mip import GAP, Limits, Mip, Report, ReportBound, Solution, Status, ignore
+from hscop.solvers.mip import GAP, Limits, Mip, Solution, Status, Watch
 
-BackEnd = Callable[[Mip, Limits, Report, ReportBound], Solution]
+BackEnd = Callable[[Mip, Limits, Watch], Solution]
 
 MIN_ROUNDS, MAX_ROUNDS = 5, 100
 """A limit on nodes asks for little work, so it allows only one more round for each 10 nodes."""
@@ -37,23 +37,16 @@ _KNOTS = 3e-5, 1e4  # beyond this range, a tangent has coefficients that solvers
 
 
 def solve_curved(
-    back_end: BackEnd,
-    mip: Mip,
-    limits: Limits,
-    report: Report = ignore,
-    report_bound: ReportBound = ignore,
-    *,
-    native: bool = False,
+    back_end: BackEnd, mip: Mip, limits: Limits, watch: Watch, *, native: bool = False
 ) -> Solution:
-    """Solve a MIP that may have curves. A `native` back end takes them as they are."""
-    if mip.curves is None:
-        return back_end(mip, limits, report, report_bound)
+    """Solve a MIP that has curves. A `native` back end takes them as they are."""
+    assert mip.curves is not None
     needed = np.flatnonzero(mip.constrained | (mip.cost[mip.curves.variable] > 0))
     if not len(needed):
-        return back_end(replace(mip, curves=None), limits, report, report_bound)
+        return back_end(replace(mip, curves=None), limits, watch)
     curves, mip = mip.curves.only(needed), with_rows_as_bounds(mip)
     mip = replace(mip, curves=curves.within(mip.lower, mip.upper))
-    search = _OuterApproximation(mip, limits, report, report_bound)
+    search = _OuterApproximation(mip, limits, watch)
     status = search.natively(back_end) if native else search.by_tangents(back_end)
     return Solution(status, search.best, search.bound)
 
@@ -61,9 +54,8 @@ def solve_curved(
 class _OuterApproximation:
     """The best point and bound so far, and the tangents at every point that has been seen."""
 
-    def __init__(self, mip: Mip, limits: Limits, report: Report, report_bound: ReportBound) -> None:
-        self.mip, self.limits, self.tangents = mip, limits, Tangents(mip)
-        self._report, self._report_bound = report, report_bound
+    def __init__(self, mip: Mip, limits: Limits, watch: Watch) -> None:
+        self.mip, self.limits, self.tangents, self._watch = mip, limits, Tangents(mip), watch
         self.best: Floats | None = None
         self.bound, self._finished = np.inf, set[bytes]()
         if mip.start is not None:
@@ -72,7 +64,7 @@ class _OuterApproximation:
 
     def natively(self, back_end: BackEnd) -> Status:
         mip = replace(self.mip, start=self.best)
-        solution = back_end(mip, self.limits, self._finish, self._tighten)
+        solution = back_end(mip, self.limits, Watch(self._finish, self._tighten))
         self._finish(solution.x)
         self._tighten(solution.bound)
         return solution.status
@@ -108,7 +100,7 @@ class _OuterApproximation:
         def found(columns: Floats) -> None:
             self._finish(columns[: len(units)] * units)
 
-        solution = back_end(linear, self.limits, found, lambda bound: self._tighten(bound * size))
+        solution = back_end(linear, self.limits, Watch(found, lambda b: self._tighten(b * size)))
         if solution.x is not None:
             found(solution.x)
             self.tangents.add(solution.x[: len(units)] * units)
@@ -143,12 +135,12 @@ class _OuterApproximation:
         if beats and mip.holds(x, 2e-9):
             self.best = x
             self.tangents.add(x, _AROUND)
-            self._report(x)
+            self._watch.report(x)
 
     def _tighten(self, bound: float) -> None:
         if bound < self.bound:
             self.bound = bound
-            self._report_bound(bound)
+            self._watch.report_bound(bound)
 
     def _gap(self) -> float:
         if self.best is None:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask, pairs
-from hscop.modeling.bounds import lowest
 from hscop.modeling.form import Evaluation, Pieces, StandardForm
 from hscop.solvers.mip import Mip
 
@@ -130,11 +129,11 @@ def full_size(closed: StandardForm) -> int:
     return int(in_convex + (lengths[l.row] * (l.sign != 0) + 1) @ k.counts[l.term])
 
 
-def check_size(entries: float, advice: str = "") -> None:
+def check_size(entries: float) -> None:
     if entries > MAX_ENTRIES:
         raise ValueError(
             f"The MIP would have about {entries:,.0f} nonzeros, over the limit of {MAX_ENTRIES:,} "
-            f'that keeps it in memory. Use method="auto", which does not build it{advice}.'
+            'that keeps it in memory. Use method="auto", which does not build it.'
         )
 
 
@@ -157,10 +156,9 @@ def _inner_rows(
     for begin in range(0, len(k), _CHUNK):
         tick()
         span = slice(begin, begin + _CHUNK)
-        block = convex.only(k[span]).matrix(closed.basis) + concave.only(l[span]).matrix(
-            closed.basis
-        )
-        depth[span] = -(lowest(block, *box, closed) + offset[span])
+        block = convex.only(k[span]).matrix(closed.basis)
+        block += concave.only(l[span]).matrix(closed.basis)
+        depth[span] = -(closed.lowest(block, *box) + offset[span])
         blocks.append(block[depth[span] > -_CLEARANCE])
     kept = depth > -_CLEARANCE
     column = column[k[kept]]

@@ -16,7 +16,7 @@ from hscop.presolve.chains import with_stocks
 from hscop.problems.general import GeneralModel
 from hscop.solvers import highs
 from hscop.solvers.certificates import proven_bound, without_faint_entries
-from hscop.solvers.mip import Limits, Mip, Solution, ignore
+from hscop.solvers.mip import Limits, Mip, Solution
 from hscop.solvers.scaling import Scaling
 
 
@@ -88,7 +88,7 @@ def program(cost, matrix, low, upper):
 
 
 def optimum(mip):
-    return highs.solve(mip, Limits(), ignore).bound
+    return highs.solve(mip, Limits()).bound
 
 
 def test_faint_coefficients_are_given_the_benefit_of_the_doubt():

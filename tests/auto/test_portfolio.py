@@ -52,23 +52,6 @@ def test_a_chain_of_fixed_charges_gets_the_optimum_of_dynamic_programming(period
     assert result.gap < 1e-4
 
 
-def test_a_rougher_objective_gets_a_hotter_line_search(monkeypatch):
-    seen, anneal = [], line.anneal
-
-    def spy(run, landscape, start, hot, schedule):
-        seen[-1].append(hot)
-        return anneal(run, landscape, start, hot, schedule)
-
-    monkeypatch.setattr(line, "anneal", spy)
-    rng, settings = np.random.default_rng(0), {"stages": ["starts", "line-search"], "effort": 0.05}
-    for terms in 100, 6400:
-        seen.append([])
-        steps = heaviside(rng.standard_normal((terms, 4)) @ Variable(4, lower=-1, upper=1) - 0.1)
-        Problem(maximize=rng.standard_normal(terms) @ steps).solve(settings=settings)
-    assert max(seen[1]) > max(seen[0])
-    assert min(seen[1]) < max(seen[1])  # the incumbent itself is only polished
-
-
 def pricing(buyers):
     """Features and a price, at a margin, for buyers with three conditions in units of their own."""
     rng = np.random.default_rng(0)

@@ -3,19 +3,17 @@
 import numpy as np
 import pytest
 from enumeration import RandomProblem
-from scipy import optimize, sparse
 
 from hscop import Problem, Variable, heaviside, minimum
 from hscop.presolve.reductions import presolve
-from hscop.presolve.tightening import Region
 from hscop.solvers import highs
-from hscop.solvers.mip import Limits, ignore
+from hscop.solvers.mip import Limits
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
 
 
 def optimum(mip):
-    solution = highs.solve(mip, Limits(), ignore)
+    solution = highs.solve(mip, Limits())
     return None if solution.x is None else mip.value(solution.x)
 
 
@@ -70,26 +68,13 @@ def test_a_step_on_a_sum_is_split_and_bounded_by_the_constraints():
     np.testing.assert_allclose(conditions.big_m, [1, 2, 3], atol=1e-5)
 
 
-@pytest.mark.parametrize("low", [-np.inf, 2.0])
-def test_over_a_budget_the_lowest_value_is_that_of_the_lp(low):
-    rng = np.random.default_rng(0)
-    rows = rng.normal(0.5, 1, (30, 5)) * (rng.random((30, 5)) < 0.8)
-    budget, lower = np.array([[1.0, 1, 1, 1, 0]]), np.array([0, 0.5, -1, 0, -1])
-    limits = np.array([low]), np.array([2.0])
-    region = Region(sparse.csr_array(budget), *limits, lower, lower + 3, np.zeros(5, bool))
-    within = {"constraints": (budget, *limits), "bounds": (lower, lower + 3)}
-    exact = [optimize.milp(row, **within).fun for row in rows]
-    np.testing.assert_allclose(region.lowest(sparse.csr_array(rows)), exact, atol=1e-9)
-
-
 @pytest.mark.parametrize("seed", range(6))
-def test_comparing_scenarios_shrinks_big_m_and_keeps_the_optimum(seed):
+def test_weighted_scenarios_keep_the_optimum(seed):
     rng = np.random.default_rng(seed)
     returns, odds = rng.standard_t(4, (25, 1)) + rng.standard_t(4, (25, 3)), rng.integers(1, 3, 25)
     w, loss = Variable(3, lower=0, upper=1), Variable(lower=-20, upper=20)
     rules = [w.sum() == 1, odds @ heaviside(returns @ w + loss) >= odds.sum() - 4]
     form = Problem(minimize=loss, subject_to=rules)._form
-    closed, c = approximate(form, 1e-5), presolve(form, 1e-5).conditions
+    closed = approximate(form, 1e-5)
     plain = optimum(partial_ip(closed, IndexSets.all_free(closed.n_terms)).mip)
     assert presolved_optimum(form, 1e-5)[0] == pytest.approx(plain, abs=1e-6)
-    assert np.median(c.big_m * c.size) < 2  # from the bounds alone it is about 20

@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 from hscop import Problem, ScoreClassifier, TreeClassifier, Variable, heaviside, maximum
 from hscop.auto.search import score, tree
 from hscop.auto.search.general import GeneralLandscape
+from hscop.auto.search.line import walk
 from hscop.auto.search.score import ScoreLandscape
-from hscop.auto.search.smooth import WON_SIDE
-from hscop.auto.search.sweep import walk
+from hscop.auto.search.starts import WON_SIDE
 from hscop.problems.floors import Floors
 from hscop.problems.general import GeneralModel
 from hscop.problems.score import ScoreModel

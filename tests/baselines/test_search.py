@@ -6,8 +6,7 @@ from hscop.classify.task import FitFloors, Task
 from hscop_book.baselines import BendersOCT, BinOCT, FlowOCT, search
 from hscop_book.baselines.axis import one_hot_splits
 from hscop_book.studies import published
-from hscop_book.studies.folds import Folds
-from hscop_book.studies.protocol import instances
+from hscop_book.studies.protocol import Folds, instances
 
 FOLDS = Folds()
 

@@ -12,8 +12,8 @@ from sklearn.tree import DecisionTreeClassifier
 from hscop import InfeasibleError
 from hscop.solvers import mip
 from hscop_book.baselines import BendersOCT, BinOCT, FlowOCT, TunedCART, flow, program, trees
-from hscop_book.baselines.incumbent import Incumbent
-from hscop_book.baselines.tuning import CART_GRID
+from hscop_book.baselines.axis import Incumbent
+from hscop_book.baselines.trees import CART_GRID
 
 AMPLE = {"time_limit": 600}
 FLOORS = [None, {0: 0.8}, {0: 0.6, 1: 0.6}]
@@ -78,7 +78,7 @@ def test_the_tables_above_need_the_solver_and_their_floors_cost_something():
 
 
 @pytest.mark.usefixtures("by_mip")
-@pytest.mark.parametrize("floors", [None, {1: 1.0}])
+@pytest.mark.parametrize("floors", [None, {1: 0.8}])
 @pytest.mark.parametrize("kind", [BinOCT, FlowOCT, BendersOCT])
 def test_the_warm_start_is_a_point_of_the_mip_with_the_trees_value(kind, floors, monkeypatch):
     started, seen = program.Formulation.started, []

@@ -5,9 +5,8 @@ import re
 import nbformat
 import pytest
 
-from hscop_book.build.handouts import handout
+from hscop_book.build.handouts import handout, plain_markdown
 from hscop_book.build.notebooks import discover
-from hscop_book.build.plain import plain_markdown
 from hscop_book.paths import BOOK
 
 CODE = "```python\n(x)=\n[a](known)\n```"

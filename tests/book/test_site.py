@@ -86,7 +86,7 @@ def test_a_named_repository_gives_launch_buttons_and_an_install_cell(root, write
     git = "git", "-C", root, "-c", "user.name=test", "-c", "user.email=test@example.org"
     for command in "init --quiet", "add --all", "commit --quiet --no-gpg-sign --message Book":
         subprocess.run([*git, *command.split()], check=True)
-    commit = subprocess.check_output([*git, "rev-parse", "--short", "HEAD"], text=True).strip()
+    commit = subprocess.check_output([*git, "rev-parse", "--short=12", "HEAD"], text=True).strip()
     site = build(root / "site", root, strict=True).parent
 
     assert "<span></span>42" in (site / "book/demo.html").read_text("utf-8")

@@ -3,7 +3,7 @@ import pytest
 
 from hscop_book.build.parameters import defaults
 from hscop_book.paths import ROOT
-from hscop_book.theory.tally import Tally
+from hscop_book.theory.toys import Tally
 
 
 def test_it_draws_until_the_rarest_kind_has_its_cases():

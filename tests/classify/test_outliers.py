@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from hscop import ScoreClassifier, TableEncoder, TreeClassifier
-from hscop.classify.outliers import outliers
+from hscop.classify.preparing import outliers
 
 
 def survey(rows, seed):

@@ -17,7 +17,6 @@ from hscop_book.commands import data
         (InfeasibleError("missed"), 3, "missed"),
         (ChildProcessError("a cell failed"), 1, "a cell failed"),
         (KeyboardInterrupt(), 130, "interrupted"),
-        (ModuleNotFoundError(name="dask.distributed"), 2, '".[cluster]"'),
     ],
 )
 def test_an_error_becomes_a_message_and_a_status(error, status, message, monkeypatch, capsys):
@@ -35,3 +34,10 @@ def test_no_command_is_a_usage_error():
     done = subprocess.run([sys.executable, "-m", "hscop"], capture_output=True, text=True)
     assert done.returncode == 2
     assert done.stderr.startswith("usage: hscop")
+
+
+def test_a_missing_module_names_the_extra_of_its_command(monkeypatch, capsys, tmp_path):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    study = "study score --profile smoke --scheduler 127.0.0.1:1 --out"
+    assert main([*study.split(), str(tmp_path)]) == 2
+    assert '".[cluster]"' in capsys.readouterr().err

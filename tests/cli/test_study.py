@@ -179,7 +179,7 @@ def test_a_readers_method_runs_on_a_cluster_before_full_mip(cluster, tmp_path, m
 
 
 def test_a_failed_run_gives_status_1_after_the_rest(tmp_path, monkeypatch, capsys):
-    def dying(work, jobs, processes, ready):
+    def dying(work, jobs, processes):
         yield from enumerate(ChildProcessError("it died") for _ in jobs)
 
     monkeypatch.setattr(runner, "locally", dying)

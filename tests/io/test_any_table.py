@@ -12,7 +12,7 @@ from sample_table import write
 
 from hscop import read_table
 from hscop.io.encoder import Column, encode
-from hscop.io.formats import NumberFormat
+from hscop.io.numbers import NumberFormat
 from hscop.io.reading import read_cells
 
 quick = settings(max_examples=60, derandomize=True, database=None, deadline=None)

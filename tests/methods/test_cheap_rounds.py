@@ -15,7 +15,6 @@ from hscop.problems.score import ScoreModel
 from hscop.problems.tree import TreeModel
 from hscop.solve import solve
 from hscop.solvers import highs
-from hscop.solvers.mip import ignore
 from hscop.theory.approximation import approximate
 from hscop.theory.decomposition import decompose, first_choice
 
@@ -35,7 +34,7 @@ def one_round(model, decomposed, monkeypatch, **settings):
 
     def here(mip, _, limits, report):
         programs.append(mip)
-        solution = highs.solve(mip, limits, ignore)
+        solution = highs.solve(mip, limits)
         if mip.cost.max() > 0:  # and not the residual alone
             values.append(mip.value(solution.x))
         return solution

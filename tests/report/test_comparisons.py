@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hscop_book.report import comparisons, frontiers, inputs, tables
+from hscop_book.report import comparisons, inputs, tables
 from hscop_book.report.comparisons import duel
 from hscop_book.studies import published
 
@@ -75,7 +75,7 @@ def test_a_frontier_keeps_exactly_the_points_that_nothing_beats():
     pairs = np.unique(np.random.default_rng(0).integers(12, size=(30, 2)), axis=0)
     unbeaten = [p for p in pairs if not any((q >= p).all() and (q > p).any() for q in pairs)]
     assert len(unbeaten) > 1
-    assert np.array_equal(frontiers.frontier(pairs), unbeaten)
+    assert np.array_equal(comparisons.frontier(pairs), unbeaten)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_dominance_needs_one_feasible_tree_that_is_as_good_on_both_counts(
         columns=["method", "feasible"]
         + [f"{part}_{what}" for part in ("train", "test") for what in ("precision", "accuracy")],
     ).assign(dataset="blsc", depth=2, fold=1)
-    assert frontiers.dominance(runs, "c-pip")["dominates"].tolist() == [dominates] * 2
+    assert comparisons.dominance(runs, "c-pip")["dominates"].tolist() == [dominates] * 2
 
 
 @pytest.mark.parametrize("study", ["score", "tree", "pareto"])

@@ -16,8 +16,8 @@ from hscop_book._released import report as released
 from hscop_book.build.notebooks import find
 from hscop_book.report import figures, tables
 from hscop_book.report.display import Table
+from hscop_book.report.figures import pareto_curves
 from hscop_book.report.loading import load_runs, provenance
-from hscop_book.report.pareto_figures import pareto_curves
 from hscop_book.studies.runs import METHODS, plan
 
 SAMPLE = Path(__file__).parents[1] / "studies" / "samples" / "version-1"

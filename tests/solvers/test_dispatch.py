@@ -21,7 +21,7 @@ from hscop import Problem, SolverError, Variable, _worker, heaviside
 from hscop._worker import Worker
 from hscop.solvers import dispatch, highs, pyomo
 from hscop.solvers.dispatch import solve_mip, subproblems_until
-from hscop.solvers.mip import Limits, Solution, ignore
+from hscop.solvers.mip import Limits, Solution, Watch
 
 
 @pytest.fixture
@@ -81,9 +81,9 @@ def test_a_solver_that_is_stopped_by_force_loses_neither_point_nor_bound(monkeyp
 
 def test_every_bound_on_the_way_is_a_true_one():
     mip, bounds = replace(knapsacks(5, 24), constant=-5000.0), []
-    optimum = mip.value(highs.solve(mip, Limits(), ignore, bounds.append).x)
+    optimum = mip.value(highs.solve(mip, Limits(), Watch(report_bound=bounds.append)).x)
     assert bounds
-    bounds.append(highs.solve(mip, Limits(time.time()), ignore).bound)
+    bounds.append(highs.solve(mip, Limits(time.time())).bound)
     assert min(bounds) >= optimum - 1e-6
 
 
@@ -98,7 +98,7 @@ def test_pyomo_leaves_time_for_its_own_translation(monkeypatch):
     monkeypatch.setattr(pyomo, "_run", run)
     monkeypatch.setattr(time, "time", lambda: clock[0])
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
-    pyomo.solve("scip", knapsacks(400, 20), Limits(deadline=1000), ignore)
+    pyomo.solve("scip", knapsacks(400, 20), Limits(deadline=1000), Watch())
     assert 900 < ends_at[-1] < 1000
 
 
@@ -113,7 +113,9 @@ def test_cbc_hands_over_a_point_in_time_although_it_overruns(monkeypatch):
     monkeypatch.setattr(pyomo, "_overhead", lambda *_: 1.0)
     monkeypatch.setattr(time, "time", lambda: clock[0])
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
-    solution = pyomo.solve("cbc", mip, Limits(deadline=100), lambda _: reported.append(clock[0]))
+    solution = pyomo.solve(
+        "cbc", mip, Limits(deadline=100), Watch(lambda _: reported.append(clock[0]))
+    )
     assert (solution.status, solution.x[0], solution.bound) == ("time_limit", 1, 999)
     assert reported[0] < 60 < 90 < clock[0] < 100
 

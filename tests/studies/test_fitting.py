@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from hscop_book.studies import fitting
-from hscop_book.studies.folds import Folds
 from hscop_book.studies.metrics import measure
+from hscop_book.studies.protocol import Folds
 from hscop_book.studies.runs import METHODS, plan
 
 FOLDS = Folds()

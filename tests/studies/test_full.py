@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pytest
@@ -13,8 +12,8 @@ from hscop.methods.narrow_band import band_rule
 from hscop_book import load_instance, published
 from hscop_book.studies import fitting, full
 from hscop_book.studies.controls import LocalBranching, RandomBand
-from hscop_book.studies.folds import Folds
 from hscop_book.studies.metrics import measure
+from hscop_book.studies.protocol import Folds
 from hscop_book.studies.results import load_records, verify
 from hscop_book.studies.runner import Study
 from hscop_book.studies.runs import is_current, plan
@@ -39,11 +38,15 @@ def test_the_plan_is_that_of_the_protocol():
     assert not any(run.settings.heuristic for run in plan("tree", "full"))
 
 
-def test_an_instance_is_finished_before_the_next_and_the_clocked_runs_come_last():
-    groups = [list(runs) for _, runs in groupby(plan("score", "full"), lambda run: run.instance)]
-    assert len(groups) == 96
-    for runs in groups:
-        assert (clocked := [run.is_clocked for run in runs]) == sorted(clocked)
+def test_the_clocked_runs_come_after_the_counted_ones(tmp_path):
+    batches = []
+
+    def failing(work, jobs):
+        batches.append({run.method for run, _ in jobs})
+        yield from enumerate(ChildProcessError("it died") for _ in jobs)
+
+    Study(plan("score", "full", datasets=["vehi"], folds=[2], settings=[1]), tmp_path).run(failing)
+    assert batches == [{"pip", "isa-pip", "idsa-pip", "idsa-pip-mixed"}, {"full-mip"}]
 
 
 def test_the_flags_pick_one_printed_row():

@@ -6,8 +6,7 @@ import pytest
 
 from hscop_book import load_ladder
 from hscop_book.studies import judging
-from hscop_book.studies.intervals import Interval, by_data_set
-from hscop_book.studies.judging import NOT_RUN, QUESTIONS, Question, judge
+from hscop_book.studies.judging import NOT_RUN, QUESTIONS, Interval, Question, by_data_set, judge
 
 NAN = np.nan
 DRAWS = 400

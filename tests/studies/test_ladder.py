@@ -8,7 +8,7 @@ import pytest
 
 from hscop_book import load_ladder
 from hscop_book.studies import judging, ladder
-from hscop_book.studies.intervals import Interval, by_data_set
+from hscop_book.studies.judging import Interval, by_data_set
 from hscop_book.studies.results import load_records, verify
 from hscop_book.studies.runner import run_study
 from hscop_book.studies.runs import plan

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hscop_book.studies.folds import Fold
 from hscop_book.studies.metrics import measure, stored_model
+from hscop_book.studies.protocol import Fold
 
 X = np.array([[-2.0], [-0.5], [0.0], [0.5], [2.0]])
 FOLD = Fold(

@@ -12,8 +12,8 @@ from sklearn.linear_model import LogisticRegression
 from hscop import Band, Settings
 from hscop_book import load_runs
 from hscop_book.studies import fitting, full
-from hscop_book.studies.folds import Folds
 from hscop_book.studies.own_method import own_method
+from hscop_book.studies.protocol import Folds
 from hscop_book.studies.results import verify
 from hscop_book.studies.runner import Study, run_study
 from hscop_book.studies.runs import plan

@@ -5,7 +5,7 @@ import pytest
 
 from hscop_book.report import style
 from hscop_book.studies.datasets import CATALOGUE
-from hscop_book.studies.folds import Folds
+from hscop_book.studies.protocol import Folds
 from hscop_book.studies.runs import METHODS, instance_of, plan
 
 

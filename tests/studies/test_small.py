@@ -13,9 +13,8 @@ from hscop.theory.approximation import approximate
 from hscop.theory.partial import IndexSets, partial_ip
 from hscop_book.studies import fitting
 from hscop_book.studies.datasets import is_present
-from hscop_book.studies.folds import Folds
 from hscop_book.studies.profiles import PROFILES
-from hscop_book.studies.protocol import listed
+from hscop_book.studies.protocol import Folds, listed
 from hscop_book.studies.runs import plan
 
 FOLDS = Folds()

@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from hscop._arrays import Floats, Ints, Mask
-from hscop.auto.exchange.cell import CellLP, Vertex, components
+from hscop.auto.exchange.cell import CellLP, Vertex
 from hscop.auto.exchange.convex_cell import ConvexCell
 from hscop.auto.exchange.forward import ForwardSelection
 from hscop.auto.schedule import Budget, Selector, Stage
 from hscop.methods.run import OutOfTimeError, Run
-from hscop.presolve.mending import offer_near
-from hscop.presolve.programs import Programs, incumbent
+from hscop.presolve.programs import Programs, incumbent, offer_near
 from hscop.solvers.interior import LEEWAY, inside
 
 Move = Callable[[Vertex, int], Vertex | None]
@@ -34,20 +34,17 @@ _BATCH_RULE = 1.4, 0.7  # its factor after a gain, and after none
 _MEMORY = 0.02  # the weight of the latest vertex in `often_off`
 _RELEASE_NOISE = 1.5
 _HOLD_NOISE = 2.0
-_DISPLACING = 100  # how much nearer the switch counts that displaces the most binding
 _TRIED = 0.1  # holding a fixed charge makes it this much less likely to be picked again
 _FLATTENING = 3.0  # the larger, the less the slopes are flattened
 _SLOPE_NOISE = 1.0
 _LEAST_SHAKEN = 0.02  # the share of the slopes that get noise lies between this and 1
 _COMPLETION_NOISE = 0.4
-_SWAP = 0.7  # the chance that a release is followed by holding what it displaced
-_MOST_SWAPPED = 3
 _DESCENT_SWAPS = 40  # the most that are tried around one vertex, the cheapest first
 _UNDO = 0.3  # the most that a repair favours a switch that the move has just changed
 _REPAIR_FAILURES = 8
 _RELEASE_SHARE = 1 / 8  # of the switches that the constraints can spare, at one time
 _BULK_SHARE = 1 / 40  # the same, where far too few of them bind
-_BUILD_SHARES = 0.6, 0.5  # of a turn, from all on and from all off
+_BUILD_SHARE = 0.5  # of a turn, for the start that has every switch off
 _MOVE_WORK = 4e-4  # of a move, apart from its LPs
 
 
@@ -83,7 +80,6 @@ class Exchange(Stage):
         self._weights = self.problem.weights[self._counted].tocsc()
         self._median_loss = 0.0
         self._untried, self._amounts = np.ones((2, n))
-        self._building: Mask | None = self.problem.one_each(np.ones(n, bool))
         self._forward = ForwardSelection(self.problem, self.lp.cost)
         moves: list[Move] = [self._release, self._hold]
         moves += [self._scale_slopes] if self._slopes.any() else []
@@ -109,25 +105,11 @@ class Exchange(Stage):
                 now, temperature = best, _HOTTEST * rng.random() ** 2
 
     def _starts(self) -> Iterator[Vertex | None]:
-        """Yield the starting vertices.
-
-        One prices each fixed charge per unit, one is built with every switch on, over as many turns
-        as that takes, one is the incumbent, and one is built with every switch off.
-        """
+        """The starting vertices: with fixed charges priced per unit, the incumbent, and all off."""
         run, budget, nothing = self._run, self._budget, np.zeros(self.problem.n_switches, bool)
         is_first, self._is_first = self._is_first, False
         if is_first and self._slopes.any():
             yield self._completed(self._solve(nothing, self._per_unit(self.lp.gains)))
-        if self._building is not None:
-            vertex = None
-            with budget.share(_BUILD_SHARES[0]), contextlib.suppress(OutOfTimeError):
-                for vertex in self._loosening(self._solve(self._building), _NONE, noise=0):
-                    self._building = vertex.on
-                    if budget.is_spent:
-                        break
-                else:
-                    self._building = None
-            yield vertex
         given = self.lp.at(incumbent(run))
         repaired = self._repaired(given, _NONE, share=1.0)
         vertex = self._completed(self._solve(given.on) if repaired is given else repaired)
@@ -135,26 +117,22 @@ class Exchange(Stage):
         if is_first and vertex and self._forward.applies:
             yield self._reselect(vertex, len(nothing))
         if is_first or run.best.residual:
-            vertex, share = None, 1 if run.best.residual else _BUILD_SHARES[1]
+            vertex, share = None, 1 if run.best.residual else _BUILD_SHARE
             with budget.share(share), contextlib.suppress(OutOfTimeError):
                 vertex = self._completed(self._solve(nothing))
             yield vertex
 
     def _descended(self, vertex: Vertex) -> Vertex:
-        """Stepwise selection: hold a switch and release the best other one, while that gains.
-
-        It needs the exact prices of a curved problem, and takes at most half of the turn.
-        """
+        """Stepwise selection by the exact prices of a curved problem, for up to half of a turn."""
         tried = 0
         with self._budget.share(0.5), contextlib.suppress(OutOfTimeError):
             for _ in self._budget.jobs():
-                nearness = self._nearness(vertex)
-                held = _largest(nearness, _DESCENT_SWAPS)[tried : tried + 1]
+                held = _largest(self._nearness(vertex), _DESCENT_SWAPS)[tried : tried + 1]
                 if not len(held):
                     break
-                new = self._repaired(self._solve(self._holding(vertex.on, held)), held)
-                new = self._offered([new, *self._loosening(new, held, noise=0)][-1])
-                vertex, tried = (new, 0) if new and _beats(new, vertex) else (vertex, tried + 1)
+                new = self._solve(self._holding(vertex.on, held))
+                new = self._offered(self._completed(new, held, noise=0))
+                vertex, tried = (new, 0) if new and new.beats(vertex) else (vertex, tried + 1)
         return vertex
 
     def _moved(self, old: Vertex) -> Vertex | None:
@@ -164,7 +142,7 @@ class Exchange(Stage):
         new = self._offered(move(old, int(self._run.rng.geometric(1 / self._batches[move]))))
         if new and self._slopes.any():
             new = self._offered(self._best_parts(old, new))
-        gained = new is not None and _beats(new, old)
+        gained = new is not None and new.beats(old)
         batch = self._batches[move] * _BATCH_RULE[not gained]
         self._batches[move] = min(max(batch, _BATCH[0]), _BATCH[1])
         cost = self._budget.work - began
@@ -175,15 +153,7 @@ class Exchange(Stage):
         """Release switches that bind, and then hold as many others as that calls for."""
         cost = old.prices / (old.prices.max() or 1) + self._load / (self._load.max() or 1)
         gone = _largest(old.release_gain / (cost + 1e-9) * self._noise(_RELEASE_NOISE), count)
-        if not len(gone):
-            return None
-        new = self._solve(_with(old.on, gone, False))
-        if new and old.prices[gone].any() and self._run.rng.random() < _SWAP:
-            self._offered(new)
-            displaced = 1 / (np.maximum(new.distances, 0) / np.maximum(old.distances, 1e-9) + 1e-3)
-            for _ in gone[:_MOST_SWAPPED]:
-                appeal = self._can_hold(new) * ~old.on * self._noise(_COMPLETION_NOISE) * displaced
-                new = self._solve(self._holding(new.on, _largest(appeal, 1))) or new
+        new = self._solve(_with(old.on, gone, False)) if len(gone) else None
         return self._completed(new, gone)
 
     def _hold(self, old: Vertex, count: int) -> Vertex | None:
@@ -230,8 +200,9 @@ class Exchange(Stage):
         moved, switched = np.flatnonzero(np.abs(change) > 1e-9), np.flatnonzero(old.on != new.on)
         if len(switched) < 2:
             return new
-        of_row, of_variable = components(self._links[:, moved])
-        of_switch, count = of_row[switched], len(of_row) + len(moved)
+        links = self._links[:, moved]
+        count, part = connected_components(sparse.block_array([[None, links], [links.T, None]]))
+        of_switch, of_variable = part[switched], part[links.shape[0] :]
         earned = np.where(new.on, self.lp.gains, -self.lp.gains)[switched]
         gains = np.bincount(of_variable, (self.lp.cost * change)[moved], count)
         losing = (gains + np.bincount(of_switch, earned, count))[of_switch] <= 0
@@ -245,13 +216,41 @@ class Exchange(Stage):
     @cached_property
     def _links(self) -> sparse.csc_array:
         """The variables of each switch, and then those of each equality."""
-        return sparse.vstack([self.problem.variables, self.lp.equalities], format="csc")
+        region = self.problem.region
+        equalities = abs(region.matrix[region.low == region.high])
+        return sparse.vstack([self.problem.variables, equalities], format="csc")
 
-    def _completed(self, vertex: Vertex | None, changed: Ints = _NONE) -> Vertex | None:
-        """A feasible vertex that spares no switch. It avoids undoing those just `changed`."""
-        vertex = self._repaired(vertex, changed)
-        noise = _COMPLETION_NOISE * bool(len(changed))
-        return [vertex, *self._loosening(vertex, changed, noise)][-1]
+    def _completed(
+        self, vertex: Vertex | None, changed: Ints = _NONE, noise: float = _COMPLETION_NOISE
+    ) -> Vertex | None:
+        """Repair a vertex, and then release what binds most while the constraints can spare it.
+
+        It avoids undoing the switches that have just `changed`.
+        """
+        vertex, weights = self._repaired(vertex, changed), self._weights
+        favour = self._noise(noise * bool(len(changed)))
+        favour[changed] = 0
+        while vertex and vertex.rank[0] == 0:
+            spare = vertex.rows[self._counted] + 1e-9
+            over = np.r_[0, np.cumsum(weights.data > spare[weights.indices])]
+            affordable = (np.diff(over[weights.indptr]) == 0) & vertex.on
+            worthwhile = affordable & (vertex.release_gain > vertex.prices)
+            if not worthwhile.any():
+                break
+            gain = (vertex.release_gain - vertex.prices) * worthwhile * favour
+            order = _largest(gain / np.maximum(self._load, 1e-9), len(gain))
+            # How many switches like the first the constraints can spare.
+            taken = weights @ _with(np.zeros(len(gain), bool), order[:1], True)
+            room = np.min(spare[taken > 0] / taken[taken > 0]) if taken.any() else 0
+            gone = order[: max(1, int(min(room * _RELEASE_SHARE, len(order) / 2)))]
+            if room * _BULK_SHARE > len(order):  # those that nearly bind go as well
+                nearness = affordable / (1e-6 + np.abs(vertex.distances))
+                gone = _largest(nearness, int(room * _BULK_SHARE))
+            new = self._solve(_with(vertex.on, gone, False))
+            if new is None or new.rank <= vertex.rank:
+                break
+            vertex = new
+        return vertex
 
     def _repaired(self, vertex: Vertex | None, changed: Ints, share: float = 0.5) -> Vertex | None:
         """Hold the switches that are nearest to on, a `share` of those needed at a time."""
@@ -260,7 +259,7 @@ class Exchange(Stage):
         favour[changed] *= _UNDO * self._run.rng.random()
         while vertex and vertex.rank[0] < 0 and failures < _REPAIR_FAILURES:
             short = np.where(self.problem.is_soft & (vertex.rows < -1e-9), -vertex.rows, 0)
-            helps = (short > 0) @ weights * self._can_hold(vertex)
+            helps = (short > 0) @ weights
             order = _largest(helps * favour * self._nearness(vertex), len(helps))
             if not len(order):
                 break
@@ -272,31 +271,6 @@ class Exchange(Stage):
                 share, failures = share / 4, failures + 1
             vertex = new or vertex
         return vertex
-
-    def _loosening(self, vertex: Vertex | None, changed: Ints, noise: float) -> Iterator[Vertex]:
-        """Release the switches that bind most, for as long as the constraints can spare them."""
-        weights, favour = self._weights, self._noise(noise)
-        favour[changed] = 0
-        while vertex and vertex.rank[0] == 0:
-            yield vertex
-            spare = vertex.rows[self._counted] + 1e-9
-            over = np.r_[0, np.cumsum(weights.data > spare[weights.indices])]
-            affordable = (np.diff(over[weights.indptr]) == 0) & vertex.on
-            worthwhile = affordable & (vertex.release_gain > vertex.prices)
-            if not worthwhile.any():
-                return
-            net = 1 - vertex.prices / np.maximum(vertex.release_gain, 1e-300)
-            gain = vertex.release_gain * net * worthwhile * favour / np.maximum(self._load, 1e-9)
-            order = _largest(gain, len(gain))
-            # How many switches like the first the constraints can spare.
-            taken = weights @ _with(np.zeros(len(gain), bool), order[:1], True)
-            room = np.min(spare[taken > 0] / taken[taken > 0]) if taken.any() else 0
-            gone = order[: max(1, int(min(room * _RELEASE_SHARE, len(order) / 2)))]
-            if room * _BULK_SHARE > len(order):  # those that nearly bind go as well
-                nearness = affordable / (1e-6 + np.abs(vertex.distances))
-                gone = _largest(nearness, int(room * _BULK_SHARE))
-            new = self._solve(_with(vertex.on, gone, False))
-            vertex = new if new and new.rank > vertex.rank else None
 
     def _solve(self, held: Mask, extra: Floats | float = 0.0) -> Vertex | None:
         self._run.tick()
@@ -331,17 +305,10 @@ class Exchange(Stage):
         np.minimum.at(room, opposite[is_new], c.offset[is_new])
         return _with(_with(on, c.switch[room[own] + c.offset < -1e-12], False), new, True)
 
-    def _can_hold(self, vertex: Vertex) -> Mask:
-        term = self.problem.term
-        return (np.bincount(term, vertex.on) == 0)[term]
-
     def _nearness(self, vertex: Vertex) -> Floats:
-        """How cheap each switch is to hold: it is nearly on, or displaces one that binds."""
-        switch, (own, opposite) = self.problem.conditions.switch, self.problem.conditions.directions
-        binding = np.bincount(own, vertex.release_gain[switch], 2 * len(own))
-        freed = np.bincount(switch, binding[opposite]) * self._can_hold(vertex)
-        bonus = 1 + _DISPLACING * freed / (freed.max() or 1)
-        return self._can_hold(vertex) * bonus / np.maximum(vertex.distances, 1e-9)
+        """How nearly on each switch is, or 0 if its term is on already."""
+        term = self.problem.term
+        return (np.bincount(term, vertex.on) == 0)[term] / np.maximum(vertex.distances, 1e-9)
 
     def _per_unit(self, charges: Floats) -> Floats:
         """The costs on x that come to these fixed charges when a switch is as far off as can be."""
@@ -358,7 +325,7 @@ class Exchange(Stage):
     def _slopes(self) -> Floats:
         """1 / Σ big-M for a fixed charge: a switch in the objective that pins its variables."""
         problem, c = self.problem, self.problem.conditions
-        pins = problem.region.lowest(-c.matrix, budgets=False) == c.offset
+        pins = problem.lowest(-c.matrix) == c.offset
         is_charge = np.logical_and.reduceat(pins, problem.starts[:-1]) & (self.lp.gains > 0)
         return is_charge / np.bincount(c.switch, c.big_m)
 
@@ -368,10 +335,6 @@ class Exchange(Stage):
         weights = self.problem.weights[self.problem.is_soft]
         units = weights.sum(axis=1) / np.maximum(np.diff(weights.indptr), 1)
         return (1 / np.maximum(units, 1e-300)) @ weights
-
-
-def _beats(new: Vertex, old: Vertex) -> bool:
-    return new.rank > (old.rank[0], old.rank[1] + 1e-9)
 
 
 def _largest(appeal: Floats, count: int) -> Ints:

@@ -1,18 +1,17 @@
 """The LP that is left when the steps that must be on are chosen, kept warm between choices."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import highspy
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hscop._arrays import Floats, Ints, Mask, largest_entries
 from hscop.methods.run import Run
 from hscop.presolve.presolved import Presolved
 from hscop.presolve.tightening import fingerprints
-from hscop.solvers.warm import entries, resolved, warm_lp
+from hscop.solvers.highs import entries, resolved, warm_lp
 
 _OPTIONS: dict[str, Any] = {
     "simplex_strategy": 0,  # primal or dual, whichever the last basis suits
@@ -43,6 +42,9 @@ class Vertex:
     @property
     def rank(self) -> tuple[float, float]:
         return round(float(np.minimum(self.rows[1:], 0).sum()), 7), float(self.rows[0])
+
+    def beats(self, other: Self) -> bool:
+        return self.rank > (other.rank[0], other.rank[1] + 1e-9)
 
 
 class CellLP:
@@ -79,7 +81,6 @@ class CellLP:
         faces = np.r_[_planes(region.matrix, region.low), _planes(region.matrix, region.high)]
         self.is_on_face = np.isin(_planes(c.matrix, -c.offset), faces) & ~c.is_bound
         self._needs = (c.clearance * ~self.is_on_face - c.offset)[self.general]
-        self.equalities = abs(region.matrix[region.low == region.high])
         self.often_off = np.zeros(problem.n_switches)  # in the vertices that were accepted of late
         self.gains = problem.weights[[0]].toarray().ravel()
         self._overhead = _CALL + 4 * len(c.offset) + 0.3 * self._matrix.nnz + 4 * self._n
@@ -197,12 +198,6 @@ class CellLP:
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._rows, self._columns = np.zeros((2, 0), np.int64)
         self._low, self._idle = np.zeros(0), 0
-
-
-def components(matrix: sparse.sparray) -> list[Ints]:
-    """A number for each row and one for each column, the same for those that entries connect."""
-    graph = sparse.block_array([[None, matrix], [matrix.T, None]])
-    return np.split(connected_components(graph)[1], [matrix.shape[0]])
 
 
 def _planes(matrix: sparse.csr_array, levels: Floats) -> np.ndarray:

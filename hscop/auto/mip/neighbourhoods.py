@@ -8,7 +8,6 @@ from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.exchange.annealing import Exchange
-from hscop.auto.exchange.cell import components
 from hscop.methods.run import Run
 from hscop.presolve.programs import incumbent
 
@@ -19,32 +18,26 @@ _UNUSED = 0.2  # the most that a variable at 0 conducts in a diffusion
 _SPREADS = 8, 100  # the steps of one
 _NEVER_OFF = 0.02  # added to how often a switch was off, so that each has a chance
 _BINDING = 0.03  # what binding most counts for, against being always off
-_OVERLAP = 0.3  # of one window with the next
 
 
 class Neighbourhoods:
-    """Three `rules`, each of which frees the switches and integers that it ranks highest."""
+    """Two `rules`, each of which frees the switches and integers that it ranks highest."""
 
     def __init__(self, exchange: Exchange) -> None:
         self.programs, self.exchange = exchange.programs, exchange
-        rankings = self._promising, self._linked, self._adjacent
-        self.rules = tuple(partial(self._highest, ranking) for ranking in rankings)
-        self._window = 0.0  # where the last one began, as a share of the whole
+        self.rules = partial(self._highest, self._promising), partial(self._highest, self._linked)
 
     def _highest(self, ranking: Callable[..., Floats], run: Run, size: int) -> tuple[Mask, Ints]:
         problem = self.programs.problem
         if size >= problem.n_switches + len(self._integers):
             return np.ones(problem.n_switches, bool), self._integers[:0]
-        ranks = ranking(incumbent(run), run, size)
+        ranks = ranking(incumbent(run), run)
         chosen = np.zeros(len(ranks), bool)
         chosen[np.argsort(-ranks, kind="stable")[:size]] = True
         free = np.isin(problem.term, problem.term[chosen[: problem.n_switches]])
-        fixed = self._integers[~chosen[problem.n_switches :]]
-        if ranking != self._promising and not run.best.residual:
-            fixed = np.union1d(fixed, self._elsewhere(free, self._integers[chosen[len(free) :]]))
-        return free, fixed
+        return free, self._integers[~chosen[problem.n_switches :]]
 
-    def _promising(self, y: Floats, run: Run, size: int) -> Floats:
+    def _promising(self, y: Floats, run: Run) -> Floats:
         """In turn: switches that are nearly on, ones that bind or were often off, and integers."""
         problem, rng = self.programs.problem, run.rng
         distances = problem.distances(y)
@@ -62,15 +55,7 @@ class Neighbourhoods:
             places[members[np.argsort(-appeal[members], kind="stable")]] = np.arange(len(members))
         return -places
 
-    def _adjacent(self, y: Floats, run: Run, size: int) -> Floats:
-        """A window in the order in which the problem was written, such as a run of periods."""
-        problem = self.programs.problem
-        counts = problem.n_switches, len(self._integers)
-        places = np.concatenate([np.arange(count) / max(count, 1) for count in counts])
-        self._window += (1 - _OVERLAP) * size / len(places)
-        return -((places - self._window) % 1)
-
-    def _linked(self, y: Floats, run: Run, size: int) -> Floats:
+    def _linked(self, y: Floats, run: Run) -> Floats:
         """What a diffusion reaches from a few variables, through rows and variables in use."""
         problem, links, rng = self.programs.problem, self._links, run.rng
         region, columns = problem.region, problem.variables
@@ -86,18 +71,6 @@ class Neighbourhoods:
         of_switches = columns @ warmth / np.maximum(columns.sum(axis=1), 1)
         of_switches += np.log(self.exchange.lp.often_off + _NEVER_OFF) * rng.random()
         return np.r_[of_switches, warmth[self._integers]]
-
-    def _elsewhere(self, free: Mask, integers: Ints) -> Ints:
-        """The variables of the blocks with nothing free in them, such as other products' stocks."""
-        problem, block = self.programs.problem, self._blocks
-        freed = np.r_[block[free @ problem.variables > 0], block[integers]]
-        is_apart = (np.bincount(block)[block] > 1) & ~np.isin(block, freed)
-        return np.flatnonzero(is_apart & ~problem.form.hypograph)
-
-    @cached_property
-    def _blocks(self) -> Ints:
-        """A number for each variable, which is the same for those that equalities connect."""
-        return components(self.exchange.lp.equalities)[1]
 
     @cached_property
     def _integers(self) -> Ints:

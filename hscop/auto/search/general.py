@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
 from hscop._arrays import Floats, Ints, dense, ranges
 from hscop.auto.search.landscape import Landscape, Slice, Surrogate
-from hscop.auto.search.smooth import WON_SIDE, log_uniform
-from hscop.elastic.penalties import FIRST_PENALTY, merit
+from hscop.auto.search.starts import WON_SIDE, log_uniform
 from hscop.methods.interface import Point
 from hscop.modeling.form import Pieces
 from hscop.problems.general import GeneralModel
@@ -23,8 +21,6 @@ _PROJECTIONS = 3000  # onto single constraints, in bringing a point into P
 
 _WIDE, _NARROW, _LAST_WIDTH = (0.1, 1.5), (0.02, 0.2), 0.004  # of a step, relative to its spread
 _STEPS, _STRIDE = 250, (0.02, 0.1)
-# Wide smoothing always leads to the same few hills, so some starts are the best of many samples.
-_SAMPLED, _SAMPLES = 0.4, 50
 
 
 class GeneralLandscape(Landscape):
@@ -40,8 +36,6 @@ class GeneralLandscape(Landscape):
         self.lower, self.upper = form.lower[:n], form.upper[:n]
         span = self.upper - self.lower
         self.span = np.where(np.isfinite(span) & (span > 0), span, 1.0)
-        # Noise makes hills of about √steps in an objective, and few variables leave no way round.
-        self.roughness = form.weights[[0]].nnz ** 0.5 / 2 / max(np.sum(span > 0), 1)
         self.units, basis = model.units.copy(), form.basis[:, :n]
         if not form.weights[[0]].nnz:  # such an objective trades its whole range against all steps
             costs = np.abs(form.linear[[0]].toarray().ravel())
@@ -52,7 +46,6 @@ class GeneralLandscape(Landscape):
         self.direct = self.linear[:, :n]
         self.hard = ~form.soft & (form.defines < 0)
         self.hard[0] = False
-        self.is_narrow = n * (n + self.hard.sum()) < 10_000
         # How much each concave piece, with its term's convex part, varies over the bounds. This is
         # a standard deviation. The factors of a product of steps may each have units of their own.
         spread = np.sqrt(basis.power(2) @ self.span**2 / 12)
@@ -164,27 +157,13 @@ class Softened(Surrogate):
         self.model, self.landscape = landscape.model, landscape
         self.lower, self.upper = landscape.lower / landscape.span, landscape.upper / landscape.span
         self.anchor = (parent or best).x
-        is_sampled, near = rng.random() < _SAMPLED, self.anchor / landscape.span
-        width = log_uniform(rng, *(_NARROW if parent or is_sampled else _WIDE))
-        x = near + width / 2 * rng.standard_normal(landscape.n)
-        if is_sampled:
-            samples = [self._redrawn(near, rng, partly=bool(parent)) for _ in range(_SAMPLES)]
-            rows = np.array([self.model.evaluate(x * landscape.span).rows for x in samples])
-            penalties = np.where(landscape.form.soft, FIRST_PENALTY, 0.0)
-            x = samples[merit(rows / landscape.units, penalties).argmax()]
-        elif parent is None:
-            x = self._redrawn(x, rng, partly=False)
-        self.x = np.clip(x, self.lower, self.upper)[None]
+        width = log_uniform(rng, *(_NARROW if parent else _WIDE))
+        x = self.anchor / landscape.span + width / 2 * rng.standard_normal(landscape.n)
+        if parent is None:
+            drawn = np.isfinite(self.upper - self.lower)
+            x[drawn] = rng.uniform(self.lower[drawn], self.upper[drawn])
+        self.x, self.steps = np.clip(x, self.lower, self.upper)[None], _STEPS
         self.widths, self.stride = (width, _LAST_WIDTH), log_uniform(rng, *_STRIDE)
-        self.steps = _STEPS // 2 if is_sampled else _STEPS
-
-    def _redrawn(self, x: Floats, rng: np.random.Generator, *, partly: bool) -> Floats:
-        """x with its bounded variables drawn afresh: all of them, or a few adjacent ones."""
-        drawn, x = np.flatnonzero(np.isfinite(self.upper - self.lower)), x.copy()
-        if partly and len(drawn):
-            drawn = drawn[rng.integers(len(drawn)) :][: 1 + rng.geometric(0.5)]
-        x[drawn] = rng.uniform(self.lower[drawn], self.upper[drawn])
-        return x
 
     def slope(self, width: float, prices: Floats, progress: float) -> tuple[Floats, Floats]:
         landscape, form = self.landscape, self.model.form
@@ -201,23 +180,9 @@ class Softened(Surrogate):
         along = np.bincount(form.convex.row[k], pull * form.convex.sign[k], height)
         along = along + np.bincount(form.concave.row[l], pull * form.concave.sign[l], height)
         gradient = (along @ landscape.basis + prices @ jacobian) * landscape.span
-        normals = dense(jacobian[landscape.hard]) if landscape.is_narrow else np.zeros((0, len(x)))
-        slacks = rows[landscape.hard][: len(normals)]
-        return rows, self._along_p(gradient, normals * landscape.span, slacks, width)[None]
-
-    def _along_p(self, gradient: Floats, normals: Floats, slacks: Floats, width: float) -> Floats:
-        """The projected gradient: without its part across the faces of P that are within a move.
-
-        Moves have a fixed length, which that part would otherwise use up.
-        """
-        x, reach = self.x[0], self.stride * width
-        side = 1.0 * (x - self.lower < reach) - (self.upper - x < reach)
-        gradient = gradient * (self.lower < self.upper)
-        near = normals[slacks < reach * np.linalg.norm(normals, axis=1)] * (self.lower < self.upper)
-        if not len(near):
-            return gradient * (side * gradient >= 0)
-        faces = np.vstack([near, np.diag(side)[side != 0]]).T
-        return gradient + faces @ nnls(faces, -gradient)[0]
+        # Moves have a fixed length, which a push against a bound would otherwise use up.
+        room = np.where(gradient > 0, self.upper - self.x, self.x - self.lower)
+        return rows, gradient * (room >= self.stride * width)
 
     def finish(self) -> Point:
         model, landscape = self.model, self.landscape

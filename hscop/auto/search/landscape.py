@@ -76,9 +76,6 @@ class Landscape(ABC):
     entries: float
     """About how many nonzeros the full IP has."""
 
-    roughness = 0.0
-    """The temperature at which a line search crosses the hills that smoothing flattens."""
-
     starts_wanted, shortest = 150, 1.0
     """If a turn has no time for so many smooth starts, they are cut, at most to this share."""
 

@@ -1,14 +1,15 @@
 """The stage `line-search`: simulated annealing by exact line searches, one slice at a time."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 from scipy.linalg import lapack
 
-from hscop._arrays import Floats, Ints
+from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.schedule import Budget, Stage
+from hscop.auto.search.jit import kernel
 from hscop.auto.search.landscape import Landscape, Slice
-from hscop.auto.search.sweep import walk
 from hscop.elastic.penalties import FIRST_PENALTY, adapted, merit
 from hscop.methods.interface import Point
 from hscop.methods.run import Run
@@ -17,7 +18,6 @@ from hscop.methods.run import Run
 _WORK = 0.15 / 450  # of one slice
 _HOT = 0.15  # the first temperature from an elite point
 _HOTTEST = 0.5  # and when there is none
-_LONGEST = 5  # the most by which roughness lengthens a turn
 _COLD = 0.04  # the last temperature
 _COOLING = 30  # unless that is more than so many times below the first
 _SIZES = (60, 60, 60, 120, 120, 120, 240, 240, 240, 2000)  # terms in a slice
@@ -35,27 +35,24 @@ _SLIDING = 0.7  # the chance that the directions follow the hard constraints tha
 _EDGES = 0.1, 0.9  # in a general problem, one of these shares of them follows edges of P
 _PAIRS = 0.1  # the share of directions that trade just one variable against another
 
+_NEGLIGIBLE = 25  # an interval so many temperatures below the best is never drawn
+
 
 class LineSearch(Stage):
-    """Anneal from the two best `elite` points, and then from the incumbent.
-
-    On a rough landscape, the first two walks start hotter and a turn is longer.
-    """
+    """Anneal from the two best `elite` points, and then from the incumbent."""
 
     name, turn = "line-search", 0.04
 
     def __init__(self, landscape: Landscape, elite: list[Point]) -> None:
         self.landscape, self.elite = landscape, elite
-        self.turn *= np.clip(landscape.roughness, 1, _LONGEST)
 
     def improve(self, run: Run, budget: Budget) -> bool:
         hot = _HOT if self.elite else _HOTTEST
         origins = [*self.elite[:2], None]
         for done, origin in enumerate(origins):
             with budget.share(1 / (len(origins) - done)):
-                first = max(hot, self.landscape.roughness) if origin else hot
                 slices = budget.jobs(_WORK / self.landscape.difficulty)
-                anneal(run, self.landscape, origin or run.best, first, slices)
+                anneal(run, self.landscape, origin or run.best, hot, slices)
         return True
 
 
@@ -194,3 +191,155 @@ def _edges(
         a, b = near[rng.integers(len(near), size=count), [i, j]]
         edges[each, j] -= lengths[i] * a / np.where((b != 0) & (i != j), b, np.inf)
     return edges / np.abs(edges / lengths).max(axis=1, keepdims=True)
+
+
+@kernel("f8(f8:1, f8:1, f8:2, f8:1, f8)", inner=True)
+def _reach(x: Floats, direction: Floats, centres: Floats, radii: Floats, t: float) -> float:
+    """The step nearest to t, between 0 and t, that keeps each centre + x within the ℓ₁ ball."""
+    for ball in range(centres.shape[0]):
+        for _ in range(30):  # Newton's method on a convex piecewise affine function
+            norm, slope = 0.0, 0.0
+            for i in range(centres.shape[1]):
+                entry = centres[ball, i] + x[i] + t * direction[i]
+                norm += abs(entry)
+                slope += direction[i] if entry > 0 else -direction[i]
+            if norm <= radii[ball]:
+                break
+            if slope * t <= 0:
+                return 0.0
+            shorter = t - (norm - radii[ball] * (1 - 1e-14)) / slope
+            if shorter * t <= 0:
+                return 0.0
+            t = shorter
+    return t
+
+
+@kernel(
+    "b1(f8:1, f8:2, i8:1, f8:2, f8:1, f8:2, b1:1, f8:2, f8:1, f8:1, f8:2, f8:1,"
+    " f8:1, f8, f8, f8:2, f8:2, f8:2, i8:1)",
+    fast=True,
+)
+def walk(
+    values: Floats,  # of each piece at x
+    slopes: Floats,  # of each piece along each direction
+    starts: Ints,  # the pieces of each term
+    weights: Floats,  # of each term in each row
+    rows: Floats,  # at x
+    row_slopes: Floats,  # of the linear part of each row along each direction
+    hard: Mask,  # the rows that must never be violated
+    directions: Floats,
+    lower: Floats,
+    upper: Floats,
+    centres: Floats,
+    radii: Floats,
+    penalties: Floats,
+    temperature: float,
+    to_beat: float,
+    uniform: Floats,  # two uniform numbers for each direction
+    points: Floats,  # x, and room for the best feasible point
+    work: Floats,
+    switched: Ints,
+) -> bool:
+    """Move x along each direction in turn, to a step drawn with odds exp(merit / temperature).
+
+    A term is on over one interval of a line. Sorting the ends and sweeping once gives every row at
+    every step in [−1, 1]. The merit is row 0 minus the penalised shortfalls of the others. Returns
+    whether a feasible point with an objective above `to_beat` was passed on the way.
+    """
+    x, n_rows, found = points[0], len(rows), False
+    ends, steps, merits, now = work[0], work[1], work[2], work[3]
+    for move in range(len(directions)):
+        direction, slope, drift = directions[move], slopes[move], row_slopes[move]
+        low, high = -1.0, 1.0
+        for i in range(len(x)):
+            if direction[i] != 0:
+                a, b = (lower[i] - x[i]) / direction[i], (upper[i] - x[i]) / direction[i]
+                low, high = max(low, min(a, b)), min(high, max(a, b))
+        for r in range(n_rows):
+            now[r] = rows[r]
+            if hard[r] and drift[r] > 1e-12:
+                low = max(low, -max(rows[r], 0.0) / drift[r])
+            elif hard[r] and drift[r] < -1e-12:
+                high = min(high, -max(rows[r], 0.0) / drift[r])
+        low = _reach(x, direction, centres, radii, low)
+        high = _reach(x, direction, centres, radii, high)
+        if not high - low > 1e-12:
+            continue
+
+        # Where each term comes on and goes off. `now` becomes the rows just above `low`.
+        count, window = 0, max(-low, high)
+        for term in range(len(weights)):
+            first, last = starts[term], starts[term + 1]
+            if last - first == 1 and abs(values[first]) > window * abs(slope[first]):
+                continue
+            on, off, is_on = -np.inf, np.inf, True
+            for p in range(first, last):
+                is_on &= values[p] >= 0
+                if slope[p] > 0:
+                    on = max(on, -values[p] / slope[p])
+                elif slope[p] < 0:
+                    off = min(off, -values[p] / slope[p])
+                elif values[p] < 0:
+                    off = -np.inf
+            change = int(on <= low < off) - int(is_on)
+            if change:
+                for r in range(n_rows):
+                    now[r] += change * weights[term, r]
+            if on < off and low < on < high:
+                ends[count], switched[count] = on, term + 1
+                count += 1
+            if on < off and low < off < high:
+                ends[count], switched[count] = off, -term - 1
+                count += 1
+
+        gap = count
+        while gap > 1:  # Shell sort: there are few ends, and NumPy's sort is slow to compile
+            gap = max(1, gap * 2 // 7)
+            for i in range(gap, count):
+                end, code, j = ends[i], switched[i], i
+                while j >= gap and ends[j - gap] > end:
+                    ends[j], switched[j] = ends[j - gap], switched[j - gap]
+                    j -= gap
+                ends[j], switched[j] = end, code
+        ends[count] = high
+
+        left, top = low, -np.inf
+        for i in range(count + 1):
+            length, t = ends[i] - left, left + uniform[move, 0] * (ends[i] - left)
+            objective, loss = now[0] + t * drift[0], 0.0
+            for r in range(1, n_rows):
+                loss += penalties[r] * max(0.0, -now[r] - t * drift[r] - 1e-10)
+            steps[i], merits[i] = t, -np.inf
+            if length > 1e-9:
+                merits[i] = (objective - loss) / temperature
+                top = max(top, merits[i])
+                if loss == 0 and objective > to_beat:
+                    to_beat, found = objective, True
+                    for j in range(len(x)):
+                        points[1, j] = x[j] + t * direction[j]
+            if i < count:
+                left, sign = ends[i], 1 if switched[i] > 0 else -1
+                for r in range(n_rows):
+                    now[r] += sign * weights[abs(switched[i]) - 1, r]
+        if top == -np.inf:
+            continue
+
+        total, left = 0.0, low
+        for i in range(count + 1):
+            if merits[i] > top - _NEGLIGIBLE:
+                total += (ends[i] - left) * math.exp(merits[i] - top)
+            merits[i], left = total, ends[i]
+        chosen = count
+        while chosen > 0 and merits[chosen - 1] >= total * (1 - uniform[move, 1]):
+            chosen -= 1
+            sign = 1 if switched[chosen] > 0 else -1
+            for r in range(n_rows):
+                now[r] -= sign * weights[abs(switched[chosen]) - 1, r]
+        t = steps[chosen]
+        for r in range(n_rows):
+            rows[r] = now[r] + t * drift[r]
+        for j in range(len(x)):
+            x[j] += t * direction[j]
+        for p in range(len(values)):
+            values[p] += t * slope[p]
+    return found

@@ -6,7 +6,7 @@ from hscop._arrays import Floats, Ints, Mask
 from hscop.auto.search.jit import kernel
 from hscop.auto.search.landscape import Slice, Surrogate
 from hscop.auto.search.planes import PlaneLandscape, SoftPlanes, Visited
-from hscop.auto.search.smooth import WON_SIDE, log_uniform
+from hscop.auto.search.starts import WON_SIDE, log_uniform
 from hscop.elastic.penalties import CHOICE_PENALTY, merit
 from hscop.methods.interface import Point, Start
 from hscop.problems.score import ScoreModel

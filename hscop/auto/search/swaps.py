@@ -7,7 +7,7 @@ from hscop._arrays import Floats, Ints, Mask, owners
 from hscop.auto.schedule import Budget, Stage
 from hscop.auto.search.general import GeneralLandscape, near_terms
 from hscop.auto.search.jit import kernel
-from hscop.auto.search.smooth import compiled_adapted
+from hscop.auto.search.starts import compiled_adapted
 from hscop.elastic.penalties import FIRST_PENALTY
 from hscop.methods.run import Run
 

@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from hscop._arrays import Floats
 from hscop.classify.clock import UNLIMITED, Clock
 from hscop.classify.offsets import OutOfFold
-from hscop.classify.outliers import outliers
+from hscop.classify.preparing import outliers
 from hscop.classify.task import Task
 
 SAMPLE = 5000

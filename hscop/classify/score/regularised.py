@@ -2,8 +2,7 @@
 
 Counting rows fits noise. So the default is a logistic regression whose penalty is chosen by
 cross-validation, with offsets that meet the floors both out of fold and on the training rows. Where
-offsets cannot meet them on the training rows, (39) is solved instead. Where they cost much
-accuracy, or fail out of fold, it is solved too, and is kept if it is clearly better out of fold.
+offsets cannot meet them on the training rows, (39) is solved instead.
 """
 
 import numpy as np
@@ -13,13 +12,11 @@ from hscop.classify.clock import Clock
 from hscop.classify.estimator import DENSE, Found
 from hscop.classify.ledger import Ledger
 from hscop.classify.offsets import OutOfFold, best_offsets, decided
-from hscop.classify.score.logistic import FOLDS, SAMPLE, Regression, Scorer, logistic_scorer, scores
+from hscop.classify.score.logistic import SAMPLE, Scorer, logistic_scorer, scores
 from hscop.classify.score.paper import ScoreLearner, lead
 from hscop.classify.task import Task
 
-_SMALL_COST = 0.02  # floors that cost less accuracy than this are not worth a search
 _BLEND = 0.45  # how much a blended score varies, relative to those of the classes with a floor
-_TRIAL, _TRIAL_ROWS = 0.25, 1000  # a search that only tries to beat the offsets gets so much work
 
 
 class LogisticLearner(ScoreLearner):
@@ -30,28 +27,21 @@ class LogisticLearner(ScoreLearner):
         self.scorer, self.margin = logistic_scorer(self.task, clock, rng), self.classifier.margin
 
     def search(self, task: Task) -> Found:
-        """Move the offsets, and see whether solving (39) does better."""
+        """Move the offsets, and solve (39) from there if they miss a floor on the training rows."""
         if task.floors.errors:
             return self._certifiable(task)
         shifted, fitted = self._shifted(task, self.scorer)
-        offsets_only = self.classifier.confidence is not None or task.floors.abstain
-        if offsets_only or self.clock.expired or np.prod(task.X.shape, dtype=float) > DENSE:
+        ledger, is_huge = Ledger(task), np.prod(task.X.shape, dtype=float) > DENSE
+        missed, right = ledger.rank(fitted)
+        if not missed or task.floors.abstain or self.clock.expired or is_huge:
             return shifted
-        # Each free coefficient can be expected to win about one row by chance alone.
-        chance, ledger = (task.n_classes - 1) * (task.X.shape[1] + 1), Ledger(task)
-        in_training = ledger.rank(fitted)
-        optional = not in_training[0]  # the offsets meet the floors on the training rows
-        if optional and not self._poor_out_of_fold(task, shifted, chance):
-            return shifted
-        effort = min(1, SAMPLE / len(task.y)) ** 0.5  # many rows have few local optima
-        if optional:
-            effort = _TRIAL * min(1, _TRIAL_ROWS / len(task.y))
         model = self.model(task).changed(tau=shifted.tau)
-        free = self.solve(model, 0.25 if optional else 1.0, shifted.x, effort)
+        effort = min(1, SAMPLE / len(task.y)) ** 0.5  # many rows have few local optima
+        free = self.solve(model, 1.0, shifted.x, effort)
         reached = ledger.rank(scores(model.planes(free.x), task.X).argmax(axis=1))
-        if reached <= (in_training[0], in_training[1] + chance):
-            return shifted
-        return self._better_out_of_fold(task, shifted, free, effort) if optional else free
+        # Each free coefficient can be expected to win about one row by chance alone.
+        chance = (task.n_classes - 1) * (task.X.shape[1] + 1)
+        return free if reached > (missed, right + chance) else shifted
 
     def _certifiable(self, task: Task) -> Found:
         """A candidate for `confidence`. Solving (39) would fit noise, so the planes only blend.
@@ -98,41 +88,6 @@ class LogisticLearner(ScoreLearner):
         found = self.accept(None, x.ravel(), self.tau_for(planes), "offsets", objective, residual)
         tested = tested and OutOfFold(tested.rows, decided(tested.values, offsets, abstain))
         return found._replace(out_of_fold=tested), fitted
-
-    def _poor_out_of_fold(self, task: Task, shifted: Found, chance: int) -> bool:
-        """Whether the offsets miss a floor out of fold, or cost much accuracy there."""
-        if self.scorer.out_of_fold is None or shifted.out_of_fold is None:
-            return False
-        ledger = Ledger(task.tested(shifted.out_of_fold.rows))
-        missed, right = ledger.rank(shifted.out_of_fold.values)
-        cost = ledger.rank(self.scorer.out_of_fold.values.argmax(axis=1))[1] - right
-        costly = task.objective == "accuracy" and cost > max(chance, _SMALL_COST * len(ledger.y))
-        return bool(missed or costly)
-
-    def _better_out_of_fold(self, task: Task, shifted: Found, free: Found, effort: float) -> Found:
-        """Solve (39) without each fold, and keep its solution if that is clearly better."""
-        assert shifted.out_of_fold is not None
-        values = np.full((len(task.y), task.n_classes), np.nan)
-        parts = task.folds(FOLDS, self.rng.integers(2**31))
-        for done, (train, test) in enumerate(parts):
-            part = task.rows(train)
-            start = Regression(part).planes(1.0, part, self.clock) * self.margin
-            if self.clock.expired:
-                return shifted
-            model, share = self.model(part).changed(tau=free.tau), 1 / (len(parts) + 1 - done)
-            found = self.solve(model, share, model.extract(start.ravel()), effort)
-            values[test] = scores(model.planes(found.x) / self.margin, task.X[test])
-        rows, held = shifted.out_of_fold
-        if np.isnan(values[rows]).any():  # with few groups, the two sets of folds may differ
-            return shifted
-        scorer = Scorer(free.model.planes(free.x) / self.margin, OutOfFold(rows, values[rows]))
-        solved, ledger = self._shifted(task, scorer)[0], Ledger(task.tested(rows))
-        assert solved.out_of_fold is not None
-        rival = solved.out_of_fold.values
-        before, after = ledger.rank(held), ledger.rank(rival)
-        if after[0] >= before[0] and after[1] > before[1] + ledger.error(held, rival):
-            return solved._replace(status=free.status, history=free.history)
-        return shifted
 
 
 class FittedTauLearner(LogisticLearner):

@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg.lapack import dgesv  # np.linalg.solve, without checks that take longer than it
 from scipy.special import expit, xlogy
 
@@ -229,22 +228,17 @@ class _Grower:
             return []
         plane = np.zeros(X.shape[1] + 1)
         plane[used], plane[-1] = 1, -cut
-        splits = [_Split(best, 1, plane)]
-        if width == 1:
-            return splits
-        # A wider split parts two groups of classes: those that the cut parts, or two halves.
+        # A wider split parts the two groups of classes that the cut parts.
         sizes, right = np.bincount(y, mass, J), X[:, used[0]] >= cut
-        groups = [np.bincount(y, mass * right, J) > np.average(right, weights=mass) * sizes]
-        if np.count_nonzero(sizes) > 2:
-            groups.append(_halves(X, y, mass, sizes))
-        for group, start in zip(groups, [used, []], strict=False):
-            splits += self._wider(X, y, mass, group, start, width)
-        return splits
+        group = np.bincount(y, mass * right, J) > np.average(right, weights=mass) * sizes
+        return [_Split(best, 1, plane), *self._wider(X, y, mass, group, used, width)]
 
     def _wider(
         self, X: Floats, y: Ints, mass: Floats, group: Mask, used: list[int], width: int
     ) -> Iterator[_Split]:
         """Splits with one feature more at a time."""
+        if width == 1:
+            return
         target = group[y].astype(np.float64)
         _, odds, design = _logistic(X[:, used], target, mass)
         while len(used) < width:
@@ -307,13 +301,3 @@ def _next_feature(
     slope = errors @ X - (errors @ design) @ explained
     gains = np.where(left > 1e-4 * size, slope**2 / np.maximum(2 * left, 1e-300), 0.0)
     return int(gains.argmax()), float(gains.max())
-
-
-def _halves(X: Floats, y: Ints, mass: Floats, sizes: Any) -> Mask:
-    """About half of the classes, by rows: one side of the main axis of the class means."""
-    members = sparse.csc_array((mass / sizes[y], y, np.arange(len(y) + 1)), (len(sizes), len(y)))
-    means = members @ (X - np.average(X, axis=0, weights=mass))
-    axis = np.linalg.svd(means * np.sqrt(sizes)[:, None], full_matrices=False)[2][0]
-    order = np.argsort(means @ axis)
-    count = np.abs(sizes[order].cumsum() - sizes.sum() / 2).argmin() + 1
-    return np.isin(np.arange(len(sizes)), order[:count])

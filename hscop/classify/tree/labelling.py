@@ -1,8 +1,7 @@
 """Moving the thresholds and the labels of a tree: (40) with the directions held fixed."""
 
-from __future__ import annotations
-
 import copy
+from typing import Self
 
 import numpy as np
 
@@ -101,7 +100,7 @@ class _Labelling:
             if late or self.ledger.merit(self.now, penalty) <= before + 0.5:
                 break
 
-    def without_abstaining(self, leaf: int, penalty: float) -> _Labelling:
+    def without_abstaining(self, leaf: int, penalty: float) -> Self:
         """The tree with a class for the best part of a leaf that is handed over, if that gains.
 
         This takes a new label and a new threshold at once, since either alone gains nothing.

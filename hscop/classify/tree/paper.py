@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hscop._arrays import Floats, Ints
-from hscop.classify.arguments import labels_with
+from hscop.classify.base import labels_with
 from hscop.classify.estimator import Found, PaperLearner, in_user_units
 from hscop.classify.task import Task
 from hscop.problems.heap import below, route, totals

@@ -19,11 +19,7 @@ def against_full_mip(runs: pd.DataFrame) -> str:
     return "Runs with our LP heuristic cannot decide this. The current book has the verdict."
 
 
-def cut_down(runs: pd.DataFrame) -> str:
-    return ""
-
-
-def panels(runs: pd.DataFrame, dataset: str) -> str:
+def cut_down(runs: pd.DataFrame, dataset: str = "") -> str:
     return ""
 
 
@@ -38,4 +34,4 @@ def better_objective(pairs: pd.DataFrame) -> str:
 
 tree = pareto = score
 times = against_full_mip
-baselines = cut_down
+baselines = panels = cut_down

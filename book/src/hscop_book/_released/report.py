@@ -16,9 +16,8 @@ from hscop_book.report.tables import *  # noqa: F403
 from hscop_book.report.tables import overview
 from hscop_book.studies import published
 from hscop_book.studies.fitting import perform
-from hscop_book.studies.folds import Folds
 from hscop_book.studies.metrics import measure
-from hscop_book.studies.protocol import Instance, instances
+from hscop_book.studies.protocol import Folds, Instance, instances
 from hscop_book.studies.records import new_record, succeeded
 from hscop_book.studies.runs import METHODS, StudyRun
 

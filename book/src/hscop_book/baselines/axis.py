@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hscop._arrays import Floats, Ints, Mask
-from hscop.classify.task import Task
+from hscop.classify.task import Task, shortfall
+from hscop.problems.floors import confusion
 from hscop.problems.heap import below, route, totals
 
 BUCKETS = 5
@@ -83,6 +85,31 @@ class AxisTree:
             for k in inner:
                 splits[k] = NO_SPLIT
         return replace(self, splits=tuple(splits), labels=labels)
+
+
+class Incumbent:
+    """Keeps the tree that is closest to the floors, and among those has the highest objective.
+
+    The objective is (1 − λ) times the rows that are right, less λ times the splits.
+    """
+
+    def __init__(self, task: Task, depth: int, penalty: float = 0.0) -> None:
+        self.task, self.penalty = task, penalty
+        self._payoff, self._constant = task.table()
+        self.missed, self.value = np.inf, -np.inf
+        commonest = np.bincount(task.y).argmax()
+        self.offer(AxisTree((NO_SPLIT,) * (2**depth - 1), np.full(2**depth, commonest)))
+
+    @property
+    def feasible(self) -> bool:
+        return self.missed == 0
+
+    def offer(self, tree: AxisTree) -> None:
+        counts = confusion(self.task.y, tree.predict(self.task.X), self.task.n_classes)
+        missed = float(shortfall(np.tensordot(counts, self._payoff) + self._constant))
+        value = (1 - self.penalty) * counts.trace() - self.penalty * tree.size
+        if (-missed, value) > (-self.missed, self.value + 1e-9):
+            self.tree, self.missed, self.value, self.found = tree, missed, value, time.time()
 
 
 def leaves_of(X: Floats, feature: Ints, low: Floats, high: Floats) -> Ints:

@@ -16,8 +16,7 @@ from hscop._arrays import Floats
 from hscop.classify.task import Task
 from hscop.solvers.dispatch import solve_mip
 from hscop.solvers.mip import Mip
-from hscop_book.baselines.axis import AxisSplit, AxisTree, one_hot_splits, outcomes
-from hscop_book.baselines.incumbent import Incumbent
+from hscop_book.baselines.axis import AxisSplit, AxisTree, Incumbent, one_hot_splits, outcomes
 from hscop_book.baselines.program import Allowance, Formulation, Values
 
 ROUNDS = 30

@@ -12,13 +12,13 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
+from sklearn.tree import DecisionTreeClassifier
 
 from hscop._arrays import Floats
 from hscop.classify.task import Task
 from hscop.solvers.dispatch import solve_mip
 from hscop.solvers.mip import Limits, Mip
-from hscop_book.baselines.axis import AxisSplit, AxisTree
-from hscop_book.baselines.incumbent import Incumbent
+from hscop_book.baselines.axis import AxisSplit, AxisTree, Incumbent, from_cart
 from hscop_book.baselines.search import best_tree
 
 MAX_ENTRIES = 5_000_000
@@ -132,7 +132,8 @@ class Formulation(ABC):
             best.offer(tree)
             if exact:
                 return True
-        best.offer_cart(self.design, self.split, allowance.seed, deadline)
+        cart = DecisionTreeClassifier(max_depth=self.depth, random_state=allowance.seed)
+        best.offer(from_cart(cart.fit(self.design, self.task.y), self.depth, self.split))
         return False
 
     def optimise(self, mip: Mip, best: Incumbent, allowance: Allowance) -> str:

@@ -7,7 +7,6 @@ and by the command that made it, which `hscop_data_commands` in `_config.yml` gi
 
 import platform
 import re
-import subprocess
 from contextlib import suppress
 from datetime import date
 from fnmatch import fnmatch
@@ -20,6 +19,8 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.errors import ConfigError
 
+from hscop_book.studies.machine import commit
+
 _TAG = "data:"
 _FOOTER = """\
 <p>Built on {today} from {source}, with <a href="{root}versions.txt">these versions</a> of Python
@@ -30,7 +31,9 @@ CC BY 4.0 for the bundled data, and Apache 2.0 for MathJax.</p>"""
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("hscop_data_commands", {}, "env")
     app.connect("doctree-read", _credit_cells, priority=400)  # Sphinx collects downloads at 500
-    source = _source(Path(app.srcdir))
+    source = f"hscop {metadata.version('hscop')}"
+    if built_from := commit(Path(app.srcdir)):
+        source += f", commit {built_from.replace('-dirty', ' with changes')}"
 
     def add_footer(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
         root = "../" * page.count("/")
@@ -39,16 +42,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("html-page-context", add_footer)
     app.connect("build-finished", _write_versions)
     return {"parallel_read_safe": True}
-
-
-def _source(root: Path) -> str:
-    """The version of hscop, and the commit if `root` is a clone."""
-    source = f"hscop {metadata.version('hscop')}"
-    if (root / ".git").exists():
-        command = ["git", "describe", "--always", "--exclude=*", "--dirty= with changes"]
-        with suppress(OSError, subprocess.CalledProcessError):
-            source += f", commit {subprocess.check_output(command, cwd=root, text=True).strip()}"
-    return source
 
 
 def _write_versions(app: Sphinx, error: Exception | None) -> None:

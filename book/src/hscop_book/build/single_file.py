@@ -18,8 +18,4 @@ def opening(command: str) -> str:
 
 def is_written_by(command: str, path: Path) -> bool:
     """Whether `command` wrote the file, and so may replace it."""
-    if not path.is_file():
-        return False
-    mark = opening(command).encode()
-    with path.open("rb") as file:
-        return file.read(len(mark)) == mark
+    return path.is_file() and path.read_bytes().startswith(opening(command).encode())

@@ -27,7 +27,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
         help="how many notebooks run at a time (default: one for each core, up to 4)",
     )
     book.add_argument("--strict", action="store_true", help="fail on any warning")
-    book.set_defaults(command=_book)
+    book.set_defaults(command=_book, extra="book")
 
     run = subparsers.add_parser(
         "run",
@@ -66,7 +66,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     )
     # argparse knows -1 and -0.5 as values, but takes -1e-3 for an unknown option.
     run._negative_number_matcher = re.compile(r"-[^-]")
-    run.set_defaults(command=_run)
+    run.set_defaults(command=_run, extra="book")
 
     lab = subparsers.add_parser(
         "lab",
@@ -88,7 +88,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
         action="store_true",
         help="leave the exercises' solutions out of new copies",
     )
-    lab.set_defaults(command=_lab)
+    lab.set_defaults(command=_lab, extra="book")
 
 
 def _book(arguments: argparse.Namespace) -> None:

@@ -86,7 +86,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
         help="as each run is saved, delete its earlier records that had other settings",
     )
     add("--dry-run", action="store_true", help="only print the number of runs and their time")
-    parser.set_defaults(command=_study)
+    parser.set_defaults(command=_study, extra="cluster")
 
 
 def _floor(text: str) -> tuple[str, float]:

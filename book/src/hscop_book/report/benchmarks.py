@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hscop_book.paths import DATA
-from hscop_book.report.headline import against_paper, with_authors
+from hscop_book.report.comparisons import PRINTED
+from hscop_book.report.loading import Folder, latest
+from hscop_book.studies import published
 
 RECORDED = DATA / "benchmarks"
 PARTS = {
@@ -20,6 +22,9 @@ PARTS = {
 """Each part of IDSA-PIP, and the two variants that differ in it alone."""
 
 _NEAR_ZERO = 0.9  # with a larger lead, one cost is under a tenth of the other or has the other sign
+
+_KEYS = ["study", "dataset", "depth", "fold", "floors"]
+_FIGURES = ["feasible", "objective", "train_accuracy", "test_accuracy", "seconds"]
 
 
 def read(part: str, folder: str | Path | None = None) -> pd.DataFrame:
@@ -236,3 +241,28 @@ TARGETS: dict[str, dict[str, str | Callable[[pd.DataFrame], pd.Series]]] = {
     },
 }
 """For each table, its aims. A condition on a row, or a function, says which cases pass."""
+
+
+def against_paper(folder: Folder = "") -> pd.DataFrame:
+    """A row for each `laptop` run of `idsa-pip` and `auto` on the score and tree instances.
+
+    It has the columns of `with_authors`. `current` says that the run had today's defaults.
+    """
+    runs = latest(None, folder).query("profile == 'laptop' and method in ['idsa-pip', 'auto']")
+    runs = runs.sort_values(["current", "seed"], ascending=[False, True], kind="stable")
+    runs = runs.drop_duplicates([*_KEYS, "method"]).sort_index()
+    return with_authors(runs[[*_KEYS, "method", *_FIGURES, "solver", "heuristic", "current"]])
+
+
+def with_authors(runs: pd.DataFrame) -> pd.DataFrame:
+    """Add the figures of the authors' IDSA-PIP, in columns that end in `_paper`.
+
+    `lead` is our objective less theirs, and is missing where either run misses a floor. `met`
+    says that ours reaches theirs, to the three decimals that the paper prints.
+    """
+    theirs = pd.concat(map(published.runs, ("score", "tree"))).query("method == 'idsa-pip'")
+    theirs = theirs.set_index(_KEYS)[_FIGURES].add_suffix("_paper").reset_index()
+    both = runs.astype({"depth": "Int64"}).merge(theirs.astype({"depth": "Int64"}), on=_KEYS)
+    lead = both["objective"] - both["objective_paper"]
+    lead = lead.where(both["feasible"] & both["feasible_paper"])
+    return both.assign(lead=lead, met=lead >= -PRINTED - 1e-9)

@@ -1,4 +1,4 @@
-"""Set methods against each other, instance by instance.
+"""Set methods against each other, instance by instance and by their Pareto frontiers.
 
 The functions take our runs and the authors' alike, since both tables have the same columns.
 """
@@ -6,6 +6,7 @@ The functions take our runs and the authors' alike, since both tables have the s
 import numpy as np
 import pandas as pd
 
+from hscop._arrays import Floats, Ints
 from hscop_book.report import style
 from hscop_book.studies import published
 from hscop_book.studies.protocol import instances
@@ -16,6 +17,9 @@ PRINTED = 5e-4
 """How far a figure printed with three decimals can be from its true value."""
 TIE = 1e-5
 """A difference below this is a solver's rounding. One data point is worth at least 2e-4."""
+
+RIVALS = ["flowoct", "c-binoct", "bendersoct", "u-binoct", "cart"]
+PARTS = {"train": "training", "test": "test"}
 
 
 def keys(runs: pd.DataFrame) -> list[str]:
@@ -88,3 +92,36 @@ def no_worse(pairs: pd.DataFrame) -> pd.DataFrame:
 def time_ratio(pairs: pd.DataFrame, rivals_clock: str = "seconds") -> pd.Series:
     """The method's whole run over the rival's `seconds`, or over its `best_seconds`."""
     return pairs["seconds"] / pairs[f"{rivals_clock}_rival"]
+
+
+def points(runs: pd.DataFrame, part: str) -> Floats:
+    """The distinct (precision, accuracy) pairs of the feasible models, by rising precision."""
+    pairs = runs.loc[runs["feasible"], [f"{part}_precision", f"{part}_accuracy"]].dropna()
+    return np.unique(pairs.to_numpy(float), axis=0)
+
+
+def _covering(others: Floats, by: Floats) -> Ints:
+    """How many points of `by` match or beat each of `others` on both counts."""
+    return np.sum(np.all(by[None] >= others[:, None], axis=2), axis=1)
+
+
+def frontier(pairs: Floats) -> Floats:
+    """Those of these distinct points that no other one covers."""
+    return pairs[_covering(pairs, pairs) == 1]
+
+
+def dominance(runs: pd.DataFrame, method: str) -> pd.DataFrame:
+    """For each panel of Figures 4–9, whether `method` dominates the single-feature trees.
+
+    `rivals` counts their distinct points, and `covered` those that one tree of `method` matches or
+    beats in both accuracy and precision. It `dominates` if that is all of them.
+    """
+    rows, names = [], ["dataset", "depth", "fold", *(["seed"] if "seed" in runs else [])]
+    for panel, same in runs.groupby(names):
+        own, rivals = same[same["method"] == method], same[same["method"].isin(RIVALS)]
+        for part in PARTS:
+            flags = _covering(points(rivals, part), by=points(own, part)) > 0
+            if len(own) and len(flags):
+                rows.append((*panel, part, len(flags), flags.sum()))
+    frame = pd.DataFrame(rows, columns=[*names, "part", "rivals", "covered"])
+    return frame.assign(dominates=frame["covered"] == frame["rivals"])

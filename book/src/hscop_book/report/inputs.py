@@ -67,7 +67,7 @@ def gurobi_options(study: str) -> Table:
 
 def tuning_grids() -> Table:
     """Table 15."""
-    from hscop_book.baselines.tuning import CART_GRID, PENALTIES
+    from hscop_book.baselines.trees import CART_GRID, PENALTIES
 
     runs = plan("pareto", methods=["c-pip"])
     limits = {(i.dataset, i.depth, i.fold): i.max_features for i in instances("pareto")}

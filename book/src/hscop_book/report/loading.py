@@ -10,7 +10,7 @@ import pandas as pd
 from hscop._checks import one_of
 from hscop_book.paths import DATA
 from hscop_book.report import style
-from hscop_book.report.frontiers import RIVALS
+from hscop_book.report.comparisons import RIVALS
 from hscop_book.studies.judging import objective_at
 from hscop_book.studies.results import CELL, load_records, load_results
 from hscop_book.studies.runs import is_current

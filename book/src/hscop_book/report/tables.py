@@ -7,9 +7,8 @@ from math import inf
 import pandas as pd
 
 from hscop_book.report import comparisons
-from hscop_book.report.comparisons import duel
+from hscop_book.report.comparisons import PARTS, RIVALS, dominance, duel
 from hscop_book.report.display import Table, count, percent, seconds, signed
-from hscop_book.report.frontiers import PARTS, RIVALS, dominance
 from hscop_book.report.loading import look, provenance
 from hscop_book.studies import published
 

@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from hscop_book.report import comparisons, style
-from hscop_book.report.comparisons import IDSA_PIPS, PAPERS_METHODS, TIE, duel, time_ratio
+from hscop_book.report.comparisons import (
+    IDSA_PIPS,
+    PAPERS_METHODS,
+    TIE,
+    dominance,
+    duel,
+    time_ratio,
+)
 from hscop_book.report.display import count, percent
-from hscop_book.report.frontiers import dominance
 from hscop_book.studies import judging, published
 from hscop_book.studies.judging import QUESTIONS, Judgement, judge
 

@@ -2,15 +2,12 @@
 
 An executor calls `work(*job)` for each job and yields `(place of the job, result)` as they end.
 The result is an exception where the process died. Closing the generator abandons the rest.
-Just before a job starts, `ready(task)` gives its task as it is to be run, or None if it has to
-wait for the result of another.
 """
 
 import pickle
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import islice
 from typing import Any
 
 from hscop._worker import Worker
@@ -20,21 +17,20 @@ Jobs = Sequence[tuple[Any, Any]]
 
 Results = Generator[tuple[int, Any], None, None]
 Work = Callable[[Any, Any], Any]
-Ready = Callable[[Any], Any]
 
 _CONNECT_SECONDS = 10
 
 
-def locally(work: Work, jobs: Jobs, processes: int, ready: Ready = lambda task: task) -> Results:
+def locally(work: Work, jobs: Jobs, processes: int) -> Results:
     """Use this many processes. One that dies costs only its own job, and is replaced."""
-    waiting = dict(enumerate(jobs))
+    waiting = list(enumerate(jobs))
     workers: list[Worker] = []
     busy: dict[Future[Any], tuple[int, Worker]] = {}
     callers = ThreadPoolExecutor(processes)
     try:
         while waiting or busy:
-            for place, job in islice(_startable(waiting, ready), processes - len(busy)):
-                taken = [worker for _, worker in busy.values()]
+            while waiting and len(busy) < processes:
+                (place, job), taken = waiting.pop(0), [worker for _, worker in busy.values()]
                 worker = next((w for w in workers if w not in taken and w.alive), None)
                 if worker is None:
                     workers.append(worker := Worker())
@@ -48,7 +44,7 @@ def locally(work: Work, jobs: Jobs, processes: int, ready: Ready = lambda task: 
         callers.shutdown()
 
 
-def on_cluster(work: Work, jobs: Jobs, address: str, ready: Ready = lambda task: task) -> Results:
+def on_cluster(work: Work, jobs: Jobs, address: str) -> Results:
     """Use the workers of a Dask scheduler. It hands the job of a lost worker to another."""
     from distributed import as_completed
 
@@ -59,17 +55,11 @@ def on_cluster(work: Work, jobs: Jobs, address: str, ready: Ready = lambda task:
             key: client.submit(pickle.loads, pickle.dumps(data), pure=False)
             for key, data in shared.items()
         }
-        waiting, places = dict(enumerate(jobs)), {}
-        running = as_completed(loop=client.loop)
-
-        def submit() -> None:
-            for place, (task, data) in _startable(waiting, ready):
-                future = client.submit(work, task, sent[id(data)], pure=False, priority=-place)
-                places[future] = place
-                running.add(future)
-
-        submit()
-        for future in running:
+        places = {
+            client.submit(work, task, sent[id(data)], pure=False, priority=-place): place
+            for place, (task, data) in enumerate(jobs)
+        }
+        for future in as_completed(places, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:
@@ -78,14 +68,6 @@ def on_cluster(work: Work, jobs: Jobs, address: str, ready: Ready = lambda task:
                 result = error
             yield places.pop(future), result
             future.release()  # or a worker's death would have it computed again
-            submit()
-
-
-def _startable(waiting: dict[int, Any], ready: Ready) -> Iterator[tuple[int, tuple[Any, Any]]]:
-    """Take from the waiting jobs, in order, those that can start."""
-    for place in list(waiting):
-        if (task := ready(waiting[place][0])) is not None:
-            yield place, (task, waiting.pop(place)[1])
 
 
 def _connect(address: str) -> Any:

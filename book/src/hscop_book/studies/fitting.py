@@ -18,10 +18,9 @@ from hscop.problems.score import ScoreModel
 from hscop.problems.tree import TreeModel
 from hscop.solve import solve
 from hscop_book.studies import published
-from hscop_book.studies.folds import Fold, Folds
 from hscop_book.studies.machine import cpu_seconds, provenance
 from hscop_book.studies.metrics import accuracy_on_test, stored_model
-from hscop_book.studies.protocol import Instance
+from hscop_book.studies.protocol import Fold, Folds, Instance
 from hscop_book.studies.runs import MARGIN, StudyRun, planned, usual_method
 from hscop_book.studies.task import StudyTask, start_solver
 

@@ -5,7 +5,7 @@ import os
 import platform
 import re
 import subprocess
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -33,20 +33,19 @@ def provenance(solver: str) -> dict[str, Any]:
     for package in "hscop", "numba", "numpy", "scikit-learn", "scipy", *solvers:
         with contextlib.suppress(PackageNotFoundError):
             versions[package] = version(package)
-    return {"commit": _commit(), "processor": _processor(), "versions": versions}
+    made_by = commit(ROOT, "hscop", "book/src")
+    return {"commit": made_by, "processor": _processor(), "versions": versions}
 
 
-def _commit() -> str | None:
-    """That of a checkout, with "-dirty" if the packages differ from it."""
-
-    def git(*arguments: str) -> str:
-        done = subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=True)
-        return done.stdout.decode().strip()
-
+def commit(root: Path, *folders: str) -> str | None:
+    """That of a clone, with "-dirty" if these folders, or else any files, differ from it."""
+    git = partial(subprocess.check_output, cwd=root, text=True, stderr=subprocess.DEVNULL)
     with contextlib.suppress(OSError, subprocess.CalledProcessError):
-        if (ROOT / ".git").exists():
-            changed = git("diff", "--name-only", "HEAD", "--", "hscop", "book/src")
-            return git("rev-parse", "--short=12", "HEAD") + "-dirty" * bool(changed)
+        if (root / ".git").exists():
+            changed = git(["git", "diff", "--name-only", "HEAD", "--", *folders])
+            return git(["git", "rev-parse", "--short=12", "HEAD"]).strip() + "-dirty" * bool(
+                changed
+            )
     return None
 
 

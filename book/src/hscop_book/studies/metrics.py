@@ -8,7 +8,7 @@ from hscop._arrays import Floats, Ints
 from hscop.classify.reports import floor_report
 from hscop.problems.floors import Floors
 from hscop.problems.heap import route
-from hscop_book.studies.folds import Fold
+from hscop_book.studies.protocol import Fold
 from hscop_book.studies.runs import instance_of
 
 _SUFFIXES = ("", "_2", "_3")  # one for each class with a floor, as in the published tables

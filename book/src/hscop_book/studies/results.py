@@ -11,9 +11,9 @@ import pandas as pd
 
 from hscop._checks import one_of
 from hscop._files import write_atomically
-from hscop_book.studies.folds import Folds
 from hscop_book.studies.metrics import METRICS, measure
 from hscop_book.studies.profiles import PROFILES
+from hscop_book.studies.protocol import Folds
 from hscop_book.studies.records import VERSIONS, Record, Records, succeeded
 from hscop_book.studies.runs import instance_of, plan
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,8 +19,7 @@ from hscop.errors import SolverError
 from hscop.solvers.dispatch import check_solver
 from hscop_book.studies.executors import Jobs, Results, Work, locally, on_cluster
 from hscop_book.studies.fitting import failure, perform
-from hscop_book.studies.folds import Folds
-from hscop_book.studies.protocol import own_instances
+from hscop_book.studies.protocol import Folds, own_instances
 from hscop_book.studies.records import Record, Records, new_record, succeeded
 from hscop_book.studies.results import ResultsFile, load_results
 from hscop_book.studies.runs import StudyRun, cell_of, plan
@@ -97,14 +95,13 @@ class Study:
         self.jobs, self.scheduler, self.replace = whole("jobs", jobs), scheduler, replace
         if self.folder.exists() and not self.folder.is_dir():
             raise NotADirectoryError(f"{self.folder} is a file, and the results need a folder.")
-        self._executor: Executor = partial(locally, processes=self.jobs, ready=self._ready)
+        self._executor: Executor = partial(locally, processes=self.jobs)
         if scheduler is not None:
-            self._executor = partial(on_cluster, address=scheduler, ready=self._ready)
+            self._executor = partial(on_cluster, address=scheduler)
         self._solvers = {run.solver for run in runs}
         for solver in self._solvers:
             with contextlib.suppress(SolverError):  # only the workers need it installed
                 check_solver(solver)
-        self._counting: Counter[str] = Counter()  # by instance, the counted runs still to end
         self._folds, self._records = Folds(), Records(self.folder)
         self._table = ResultsFile(self.folder, self._folds)
         tables = {run.instance.dataset: run.instance for run in runs}
@@ -153,12 +150,8 @@ class Study:
         asked = results["id"].isin([about["id"] for about in self._about.values()])
         return results[asked].reset_index(drop=True)
 
-    def _ready(self, run: StudyRun) -> StudyRun | None:
+    def _timed(self, run: StudyRun) -> StudyRun:
         """A run whose work cannot be counted gets the CPU seconds of the slowest counted one."""
-        if not (run.by_work and run.is_clocked):
-            return run
-        if self._counting[str(run.instance)]:
-            return None
         about, seconds = self._about[run], [run.time_limit or 0.0]
         for record in filter(succeeded, self._records.read().values()):
             same = all(record["run"].get(name) == about[name] for name in _SAME_CONTEST)
@@ -167,8 +160,6 @@ class Study:
         return replace(run, allowed_seconds=max(seconds))
 
     def _carry_out(self, pending: list[StudyRun], executor: Executor, progress: bool) -> None:
-        self._counting = Counter(str(run.instance) for run in pending if not run.is_clocked)
-        results = executor(perform, [(run, self._folds[run.instance]) for run in pending])
         bar = tqdm(
             total=len(self.runs),
             initial=len(self.runs) - len(pending),
@@ -176,15 +167,17 @@ class Study:
             smoothing=0,
             disable=not progress,
         )
-        with bar, contextlib.closing(results):
-            for place, outcome in results:
-                if isinstance(outcome, Exception):
-                    outcome = failure(outcome)
-                self._save(new_record(self._about[pending[place]], outcome))
-                self._counting[str(pending[place].instance)] -= not pending[place].is_clocked
-                if progress and "error" in outcome:
-                    bar.write(f"{pending[place]} failed: {outcome['error']}", file=bar.fp)
-                bar.update()
+        with bar:
+            for waits in sorted({run.waits for run in pending}):
+                runs = [run for run in pending if run.waits == waits]
+                jobs = [(self._timed(r) if waits else r, self._folds[r.instance]) for r in runs]
+                with contextlib.closing(executor(perform, jobs)) as results:
+                    for place, outcome in results:
+                        outcome = failure(outcome) if isinstance(outcome, Exception) else outcome
+                        self._save(new_record(self._about[runs[place]], outcome))
+                        if progress and "error" in outcome:
+                            bar.write(f"{runs[place]} failed: {outcome['error']}", file=bar.fp)
+                        bar.update()
 
     def _save(self, record: Record) -> None:
         self._write(lambda: self._records.add(record, replace=self.replace))

@@ -15,10 +15,9 @@ from hscop._checks import one_of, whole
 from hscop.settings import Settings
 from hscop_book.studies import full, ladder, published
 from hscop_book.studies.blocks import Method, RunBlock
-from hscop_book.studies.folds import Fold
 from hscop_book.studies.own_method import OwnMethod, own_method
 from hscop_book.studies.profiles import APPENDIX_SECONDS, PROFILES, SAMPLE_DATASETS
-from hscop_book.studies.protocol import Instance, listed
+from hscop_book.studies.protocol import Fold, Instance, listed
 
 MARGIN = 1.0
 _OVERHEAD = 0.3  # seconds for a run to be set up, to overrun its limit and to be saved
@@ -99,6 +98,11 @@ class StudyRun:
     def is_clocked(self) -> bool:
         """Whether its work cannot be counted, so that even under `full` seconds have to stop it."""
         return self.kind == "function" or (self.by_work and self.engine == "full-mip")
+
+    @property
+    def waits(self) -> bool:
+        """Whether it comes after the runs whose work is counted, to get as long as they took."""
+        return self.by_work and self.is_clocked
 
     @property
     def expected_seconds(self) -> float:
@@ -256,11 +260,7 @@ def plan(
             runs.append(planned(instance, method, profile, where, each, name, wanted[method]))
     if not runs:
         raise ValueError(f"The {profile} profile has no such run of the {study} study.")
-    runs = list(dict.fromkeys(runs))  # a method without floors runs once for all ten
-    if chosen.by_work:  # the runs that the clock stops wait for the others on their instance
-        place = {text: k for k, text in enumerate(dict.fromkeys(str(run.instance) for run in runs))}
-        runs.sort(key=lambda run: (place[str(run.instance)], run.is_clocked))
-    return runs
+    return list(dict.fromkeys(runs))  # a method without floors runs once for all ten
 
 
 def _blocks(study: str, profile: str) -> dict[Any, RunBlock]:
