@@ -13,7 +13,7 @@ import pandas as pd
 
 from hscop.classify.preparing import outlier_weights
 from hscop.io.limits import check_limit
-from hscop.io.numbers import NumberFormat, Numbers, learn, readings, shown_marks
+from hscop.io.numbers import NumberFormat, Numbers, learn, readings, shown_mark
 from hscop.io.reading import read_cells
 from hscop.io.text import NO_VALUE, Concern, Names, Quoted, counted, fold, listing, tidy, word
 
@@ -88,7 +88,8 @@ def read_table(
         raise ValueError(
             f"The target, groups and weights need a column each; got {listing(roles)}."
         )
-    ignored, forced = _positions(names, ignore), _positions(names, categorical)
+    ignored = _positions(names, ignore)
+    forced = {names.names[position] for position in _positions(names, categorical)}
     if cells.empty:
         raise ValueError(f"{os.fspath(path)} has a header but no rows below it.")
     y = _classes(cells.iloc[:, answer], notes)
@@ -102,17 +103,16 @@ def read_table(
             notes.append(f"Column {position + 1} has no name, and was left out.")
         elif names.position(name) != answer:  # which refuses a name that is used twice
             used.append(position)
-    forced_names = {names.names[position] for position in forced}
-    X, formats = typed(cells.iloc[:, used], notes, forced_names, decimal, table.separator)
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ','; got {decimal!r}.")
+    X, formats = typed(cells.iloc[:, used], notes, forced, decimal, table.separator)
     X.attrs[_FORMATS] = json.dumps({name: astuple(each) for name, each in formats.items()})
     examples = Examples(X, y, notes)
     if groups is not None:
         examples.groups = _groups(cells.iloc[:, aside[0]], notes)
     if sample_weight is not None:
-        marks = {each.decimal for each in formats.values()} - {None}
-        mark = marks.pop() if len(marks) == 1 else None
         weights = Numbers(cells.iloc[:, aside[-1]])
-        mark = decimal or weights.mark or mark
+        mark = shown_mark(weights, (each.decimal for each in formats.values()), decimal)
         examples.sample_weight = _weights(weights, mark, table.separator, notes)
     return examples
 
@@ -158,18 +158,18 @@ def typed(
     numbers = {name: read for name, read in numbers.items() if not _is_boolean(read)}
     codes = {name for name, read in numbers.items() if read.mostly and _are_codes(read)}
     numbers = {name: read for name, read in numbers.items() if read.mostly and name not in codes}
-    marks = dict(zip(numbers, shown_marks(numbers.values(), decimal), strict=True))
     columns, formats, shown = {}, {}, Counter(read.mark for read in numbers.values())
     for name, column in cells.items():
         if name in numbers:
-            formats[name], remarks = learn(numbers[name], marks[name], separator)
+            read = numbers[name]
+            formats[name], remarks = learn(read, shown_mark(read, shown, decimal), separator)
             advice = ", or pass the column to --categorical or --ignore"
-            values = pd.Series(numbers[name].values(formats[name].decimal, advice), cells.index)
+            values = pd.Series(read.values(formats[name].decimal, advice), cells.index)
             remarks += _numbers_as_codes(name, column, values)
             if name not in recorded:  # or `read_table` has said it already
                 remarks += _outlying(name, values)
             if decimal is None:
-                remarks += _odd_commas(numbers[name], shown, separator)
+                remarks += _odd_commas(read, shown, separator)
         else:
             values = categories(column)
             remarks = [] if name in forced or name in codes else _numbers_as_words(name, values)
@@ -301,20 +301,19 @@ def _useless(name: str, values: pd.Series, *, forced: bool, codes: bool) -> str:
         return "is empty"
     if values.nunique(dropna=False) == 1:
         return "is the same in every row"
-    if values.dtype != "category":
+    if forced or values.dtype != "category":
         return ""
     seen = list(values.cat.categories)
-    if not forced:
-        if 2 * sum(bool(_DATE.fullmatch(text)) for text in seen) > len(seen):
-            return "holds dates or times"
-        units = {text.lstrip("-+0123456789., ") for text in seen if _QUANTITY.fullmatch(text)}
-        if len(seen) > 10 and len(units) == 1 and all(map(_QUANTITY.fullmatch, seen)):
-            raise ValueError(
-                f"Column {name!r} holds numbers with a unit, such as {seen[0]!r}. Remove the unit, "
-                "or pass the column to --categorical or --ignore."
-            )
-        if len(seen) > max(2, (0.5 if codes else 0.9) * values.count()):
-            return "has another text in most rows, like a name or an ID"
+    if 2 * sum(bool(_DATE.fullmatch(text)) for text in seen) > len(seen):
+        return "holds dates or times"
+    units = {text.lstrip("-+0123456789., ") for text in seen if _QUANTITY.fullmatch(text)}
+    if len(seen) > 10 and len(units) == 1 and all(map(_QUANTITY.fullmatch, seen)):
+        raise ValueError(
+            f"Column {name!r} holds numbers with a unit, such as {seen[0]!r}. Remove the unit, "
+            "or pass the column to --categorical or --ignore."
+        )
+    if len(seen) > max(2, (0.5 if codes else 0.9) * values.count()):
+        return "has another text in most rows, like a name or an ID"
     return ""
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from hscop.io.header import LOOK_AHEAD, Row, find_header, is_blank
+from hscop.io.header import LOOK_AHEAD, Row, extent, find_header
 from hscop.io.text import Quoted
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
@@ -65,7 +65,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
                 quotes = field.findall(separator + "".join(lines[start : reader.line_num]))
                 cells = [Quoted(c) if q else c for c, q in zip(cells, quotes, strict=False)]
             start = reader.line_num
-            if not is_blank(cells):
+            if extent(cells):
                 yield number, cells
     except csv.Error:
         raise ValueError(

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from hscop._arrays import Floats
 from hscop.io.columns import FLAGS, are_flags, categories, count_empty, typed
 from hscop.io.limits import check_limit
-from hscop.io.numbers import NumberFormat, Numbers, changed_unit, read_alone, shown_marks
+from hscop.io.numbers import NumberFormat, Numbers, changed_unit, shown_mark
 from hscop.io.text import Concern, Names, counted, fold, listing
 
 
@@ -93,25 +93,20 @@ def encode(
     if len(set(positions)) < len(positions):
         shared = names.names[max(positions, key=positions.count)]
         raise ValueError(f"The model needs several columns that differ from {shared!r} in case.")
-    given = {
-        c.name: cells.iloc[:, i].rename(c.name) for c, i in zip(columns, positions, strict=True)
-    }
+    given = {c.name: cells.iloc[:, names.position(c.name)].rename(c.name) for c in columns}
     numbers = {c.name: _numbers(c, given[c.name]) for c in columns if not c.categories}
-    marks = dict(zip(numbers, shown_marks(numbers.values(), decimal), strict=True))
+    marks = {read.mark for read in numbers.values()}
     blocks, notes = [], list[str]()
     for column in columns:
         if column.categories:
             blocks.append(_indicators(column, given[column.name], notes))
             continue
-        read, mark = numbers[column.name], marks[column.name]
-        if decimal is not None:
-            values = read.values(decimal)
-        elif column.format is None:
-            values = _as_version_1(read, mark, separator, notes)
-        else:
-            sizes = column.range and (abs(column.median or 0), max(map(abs, column.range)))
-            between = separator if cells.shape[1] > 1 else ""
-            values = read_alone(read, column.format, sizes, mark, between, notes)
+        read = numbers[column.name]
+        mark = shown_mark(read, marks, decimal)
+        if decimal is None and column.format is not None:
+            values = _read_alone(column, read, mark, separator if cells.shape[1] > 1 else "", notes)
+        else:  # a model with no format goes by the rest of the file, and then by the separator
+            values = read.values(mark or read.guess_mark(separator, notes, money=False))
         notes.extend(map(Concern, changed_unit(read, column.format or NumberFormat())))
         blocks.append(_filled(column, pd.Series(values, cells.index), notes))
     return pd.DataFrame(np.column_stack(blocks), cells.index, features), notes
@@ -125,13 +120,32 @@ def _numbers(column: Column, cells: pd.Series) -> Numbers:
     return read
 
 
-def _as_version_1(numbers: Numbers, mark: str | None, separator: str, notes: list[str]) -> Floats:
-    """A model that recorded no format goes by the rest of the file, and then by the separator."""
-    if mark is None and len(usual := set(numbers.usual_marks(separator, money=False))) == 1:
-        mark = usual.pop()
-        if mark and separator != ",":
-            notes.append(numbers.guess(numbers.values(mark)))
-    return numbers.values(mark)
+def _read_alone(
+    column: Column, numbers: Numbers, shown: str | None, separator: str, notes: list[str]
+) -> Floats:
+    """Each cell's value by itself, so that no row depends on another.
+
+    A cell that can be read in two ways takes the training column's mark. With none, it takes the
+    reading that alone suits the sizes in training, the median and the largest, or else the usual
+    one. The mark that is `shown` by the rest of the file can only turn that into an error.
+    """
+    at, known = numbers.ambiguous, column.format and column.format.decimal
+    numbers.refuse_text(~numbers.readable & ~np.isnan(numbers.point))
+    usual = np.array([mark or "" for mark in numbers.usual_marks(separator)], "U1")
+    marks = np.full(len(at), "", "U1")
+    marks[at] = known or usual
+    if known is None and column.range:
+        low, high = abs(column.median or 0) / 100, 10 * max(map(abs, column.range))
+        point, comma = ((v >= low) & (v <= high) for v in np.abs([numbers.point, numbers.comma]))
+        marks[at & point & ~comma], marks[at & comma & ~point] = ".", ","
+    numbers.refuse_ambiguous(at & (marks == ""))
+    if shown is not None:
+        why = f"Other cells have {shown!r} for a decimal mark, unlike what the model expects. "
+        numbers.refuse_ambiguous(at & (marks != shown), why)
+    values = np.where((marks == ",") | np.isinf(numbers.point), numbers.comma, numbers.point)
+    if shown is None and (marks[at] != usual).any():
+        notes.append(Concern(numbers.guess(values)))
+    return values
 
 
 def _filled(column: Column, values: pd.Series, notes: list[str]) -> Floats:

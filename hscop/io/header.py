@@ -1,22 +1,16 @@
 """Finding the header under whatever titles lie above it."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from hscop.io.numbers import readings
+from hscop.io.numbers import is_number
 from hscop.io.text import fold, tidy
 
 Row = tuple[int, list[Any]]
 """A row's number in the file, and its cells."""
 
 LOOK_AHEAD = 100
-
-
-def is_blank(cells: Sequence[Any]) -> bool:
-    """Whether no cell holds anything."""
-    return not any(map(tidy, cells))
 
 
 def extent(cells: Sequence[Any]) -> int:
@@ -54,13 +48,9 @@ def looks_like_data(header: Sequence[Any], body: Sequence[Row]) -> bool:
         cells = [tidy(row[position]) for _, row in body if position < len(row) and row != header]
         if not name or not (cells := [cell for cell in cells if cell]):
             continue
-        numeric = 2 * sum(map(_is_number, cells)) > len(cells)
-        if name in cells or (numeric and _is_number(name)):
+        numeric = 2 * sum(map(is_number, cells)) > len(cells)
+        if name in cells or (numeric and is_number(name)):
             alike += 1
         elif numeric or len(set(cells)) <= len(cells) / 2 or len(cells) < 3:
             return False  # which cannot be said of a column of people's names
     return alike > 0
-
-
-def _is_number(text: str) -> bool:
-    return any(map(math.isfinite, readings(text)))

@@ -61,6 +61,10 @@ def readings(cell: Any) -> tuple[float, float]:
     return _value(sign, text, "."), _value(sign, text, ",")
 
 
+def is_number(text: str) -> bool:
+    return any(map(math.isfinite, readings(text)))
+
+
 def unit(cell: Any) -> str:
     """The percent sign or the currency in a cell, in lower case, if it has one."""
     if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
@@ -111,7 +115,6 @@ class Numbers:
             self._codes, self._cells = pd.factorize(column.to_numpy(object), use_na_sentinel=False)
             both = np.array([*map(readings, self._cells)]).reshape(-1, 2)
             self.point, self.comma = both[self._codes].T
-        self.filled = int((~np.isnan(self.point)).sum())
         self.readable: Mask = np.isfinite(self.point) | np.isfinite(self.comma)
         self.ambiguous: Mask = np.isfinite(self.point) & np.isfinite(self.comma)
         self.ambiguous &= self.point != self.comma
@@ -119,7 +122,7 @@ class Numbers:
     @property
     def mostly(self) -> bool:
         """Whether at least half of the filled cells are numbers."""
-        return bool(2 * self.readable.sum() >= self.filled)
+        return bool(2 * self.readable.sum() >= (~np.isnan(self.point)).sum())
 
     @property
     def mark(self) -> str | None:
@@ -138,6 +141,14 @@ class Numbers:
         written = np.where(np.abs(self.point[at]) > np.abs(self.comma[at]), ",", ".").tolist()
         units = self.units[at] if money else [""] * len(written)
         return [usual_mark(*cell, separator) for cell in zip(written, units, strict=True)]
+
+    def guess_mark(self, separator: str, notes: list[str], *, money: bool = True) -> str | None:
+        """The usual mark, if it is the same for all ambiguous cells. Any doubt goes in `notes`."""
+        usual = set(self.usual_marks(separator, money=money))
+        mark = usual.pop() if len(usual) == 1 else None
+        if mark and (separator != "," or mark == ","):
+            notes.append(Concern(self.guess(self.comma if mark == "," else self.point)))
+        return mark
 
     def values(self, mark: str | None, advice: str = "") -> Floats:
         """The numbers, with NaN for empty cells. With no `mark`, no value may depend on it."""
@@ -174,14 +185,11 @@ class Numbers:
         return f"In row {self.column.index[position]}, column {self.column.name!r}, {cell}"
 
 
-def shown_marks(columns: Iterable[Numbers], decimal: str | None) -> list[str | None]:
-    """Each column's decimal mark: the option, else what its cells show, else the other columns."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ','; got {decimal!r}.")
-    own = [column.mark for column in columns]
-    shown = set(own) - {None}
+def shown_mark(numbers: Numbers, marks: Iterable[str | None], decimal: str | None) -> str | None:
+    """A column's decimal mark: the option, else what its cells show, else the others' `marks`."""
+    shown = set(marks) - {None}
     common = shown.pop() if len(shown) == 1 else None
-    return [decimal or mark or common for mark in own]
+    return decimal or numbers.mark or common
 
 
 @dataclass(frozen=True)
@@ -195,61 +203,19 @@ class NumberFormat:
 def learn(numbers: Numbers, mark: str | None, separator: str) -> tuple[NumberFormat, list[str]]:
     """The format of a training column whose file shows this `mark`, and notes on what is unsure."""
     name, notes = numbers.column.name, list[str]()
-    if mark is None and len(usual := set(numbers.usual_marks(separator))) == 1:
-        mark = usual.pop()
-        if mark and (separator != "," or mark == ","):
-            notes.append(Concern(numbers.guess(numbers.comma if mark == "," else numbers.point)))
+    mark = mark or numbers.guess_mark(separator, notes)
     units = sorted(set(numbers.units[numbers.readable & (numbers.point != 0)]))
     if len(units) > 1 and ("%" in units or len(units) - ("" in units) > 1):
         notes.append(Concern(f"Column {name!r} mixes {_spelled(units)}. Nothing is converted."))
     return NumberFormat(mark, tuple(units)), notes
 
 
-def read_alone(
-    numbers: Numbers,
-    known: NumberFormat,
-    sizes: tuple[float, float] | None,
-    shown: str | None,
-    separator: str,
-    notes: list[str],
-) -> Floats:
-    """Each cell's value by itself, so that no row depends on another.
-
-    A cell that can be read in two ways takes the training column's mark. With none, it takes the
-    reading that alone suits the `sizes` in training, the median and the largest, or else the usual
-    one. The mark that is `shown` by the rest of the file can only turn that into an error.
-    """
-    at = numbers.ambiguous
-    numbers.refuse_text(~numbers.readable & ~np.isnan(numbers.point))
-    usual = np.array([mark or "" for mark in numbers.usual_marks(separator)], "U1")
-    marks = np.full(len(at), "", "U1")
-    marks[at] = known.decimal or usual
-    if known.decimal is None and sizes is not None:
-        point, comma = (
-            (np.abs(v) >= sizes[0] / 100) & (np.abs(v) <= 10 * sizes[1])
-            for v in (numbers.point, numbers.comma)
-        )
-        marks[at & point & ~comma], marks[at & comma & ~point] = ".", ","
-    numbers.refuse_ambiguous(at & (marks == ""))
-    if shown is not None:
-        why = f"Other cells have {shown!r} for a decimal mark, unlike what the model expects. "
-        numbers.refuse_ambiguous(at & (marks != shown), why)
-    values = np.where((marks == ",") | np.isinf(numbers.point), numbers.comma, numbers.point)
-    if shown is None and (marks[at] != usual).any():
-        notes.append(Concern(numbers.guess(values)))
-    return values
-
-
 def changed_unit(numbers: Numbers, known: NumberFormat) -> list[str]:
     """A message if a percent sign has come or gone, or the currency is another."""
     units, before = numbers.units[numbers.readable & (numbers.point != 0)], set(known.units)
-
-    def differs(now: str) -> bool:
-        if now in before or not before:
-            return False
-        return now == "%" or "%" in before or bool(now and before - {""})
-
-    if not (new := sorted(filter(differs, set(units)))):
+    unseen = set(units) - before
+    new = sorted(now for now in unseen if "%" in (now, *before) or (now and before - {""}))
+    if not (before and new):
         return []
     rows = counted(int(np.isin(units, new).sum()), "row")
     return [

@@ -124,8 +124,7 @@ def _frame(header: Row, rows: Iterator[Row], name: str, *, ragged: bool) -> pd.D
     start, names = header
     needed = width = extent(names)
     check_limit("columns", width, name)
-    numbers: list[int] = []
-    body: list[list[Any]] = []
+    body: dict[int, list[Any]] = {}
     for number, cells in rows:
         used = needed if len(cells) == needed else extent(cells)
         if not ragged and (len(cells) < needed or used > len(names)):
@@ -140,11 +139,10 @@ def _frame(header: Row, rows: Iterator[Row], name: str, *, ragged: bool) -> pd.D
         if used > width:
             width = used
             check_limit("columns", width, name)
-        numbers.append(number)
-        body.append(cells)
+        body[number] = cells
         check_limit("rows", len(body), name)
         check_limit("cells", len(body) * width, name)
     grid = np.full((len(body) + 1, width), "", object)
-    for line, cells in zip(grid, [names, *body], strict=True):
+    for line, cells in zip(grid, [names, *body.values()], strict=True):
         line[: len(cells)] = cells[:width]
-    return pd.DataFrame(grid[1:], numbers, pd.Index(grid[0], dtype=object), dtype=object)
+    return pd.DataFrame(grid[1:], list(body), pd.Index(grid[0], dtype=object), dtype=object)

@@ -1,6 +1,5 @@
 """Predictions as CSV that is safe to open in a spreadsheet."""
 
-import math
 import re
 from collections.abc import Iterable
 from itertools import count
@@ -8,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hscop.io.numbers import readings
+from hscop.io.numbers import is_number
 from hscop.io.text import as_typed, fold
 
 _FORMULA = re.compile(r"[\s\x00-\x1f]*(=|[-+@].*[^-+\s])", re.DOTALL)
@@ -33,6 +32,6 @@ def csv_line(cells: list[Any]) -> str:
 def _field(cell: Any) -> str:
     """An apostrophe keeps what a spreadsheet would evaluate as text. Signed numbers need none."""
     text = as_typed(cell)
-    if _FORMULA.match(text) and not any(map(math.isfinite, readings(text))):
+    if _FORMULA.match(text) and not is_number(text):
         text = f"'{text}"
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
