@@ -41,7 +41,7 @@ def sheet_rows(data: bytes, name: str, sheet: str | None, wanted: Collection[str
     valueless: list[str] = []
     with _parsing(name):
         rows = list(_rows(sheets[sheet], valueless))
-        _fill_merged(rows, _merged_ranges(data, sheet))
+        _fill_merged(rows, sheets[sheet])
         unsaved = _first_formula(data, sheet, set(valueless)) if valueless else ""
     if unsaved:
         raise ValueError(
@@ -73,21 +73,12 @@ def _rows(page: Any, valueless: list[str]) -> Iterator[Row]:
             yield number, values[:width]
 
 
-def _merged_ranges(data: bytes, title: str) -> list[tuple[int, int, int, int]]:
-    """The first column and row of each, and the last. A read-only sheet does not list them."""
-    from openpyxl.reader.excel import ExcelReader
+def _fill_merged(rows: list[Row], page: Any) -> None:
+    """Give each cell of a merged range its value, which only the first one stores."""
     from openpyxl.utils import range_boundaries
 
-    reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
-    reader.read_manifest()
-    reader.read_workbook()
-    part = next(link.target for sheet, link in reader.parser.find_sheets() if sheet.name == title)
-    ranges = _MERGED.findall(reader.archive.read(part))
-    return [range_boundaries(cells.decode()) for cells in ranges]
-
-
-def _fill_merged(rows: list[Row], ranges: list[tuple[int, int, int, int]]) -> None:
-    """Give each cell of a merged range its value, which only the first one stores."""
+    with page._get_source() as part:  # a read-only sheet does not list its merged ranges
+        ranges = [range_boundaries(cells.decode()) for cells in _MERGED.findall(part.read())]
     numbers, width = [number for number, _ in rows], max((len(row) for _, row in rows), default=0)
     for left, top, right, bottom in ranges:
         covered = rows[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
@@ -107,8 +98,7 @@ def _first_formula(data: bytes, title: str, among: set[str]) -> str:
 
 @contextmanager
 def _parsing(name: str) -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+    with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which hold no values
         try:
             yield
         except Exception as error:  # openpyxl lets through whatever its parsers raise
