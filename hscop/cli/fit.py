@@ -137,9 +137,8 @@ def _classifier(arguments: argparse.Namespace) -> Any:
     shape = given("depth", "max_features")
     if arguments.model == "score" and shape:
         raise ValueError("--depth and --max-features are for --model tree.")
-    if arguments.model == "tree" or shape:
-        return TreeClassifier(**shape).set_params(**options)
-    return ScoreClassifier().set_params(**options)
+    kind = TreeClassifier if arguments.model == "tree" or shape else ScoreClassifier
+    return kind(**shape, **options)
 
 
 def _abstain(text: str | None, labels: list[Any]) -> Any:

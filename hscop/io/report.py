@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import pandas as pd
 from sklearn.base import clone
 
 from hscop._arrays import Ints
-from hscop.classify.base import read_floors, read_groups, read_weights
 from hscop.classify.confidence import design_effect, lower_bound
 from hscop.classify.reports import floor_report
 from hscop.classify.task import Task
@@ -33,12 +33,9 @@ def fit_examples(model: Any, examples: Examples, rows: Any = slice(None)) -> Any
 def fit_report(model: Any, examples: Examples) -> str:
     """The report on a pipeline that `fit_examples` fitted to the whole table."""
     (X, y, notes), classifier, training = examples, model[-1], model[-1].report_
-    classes, codes = classifier.classes_, np.searchsorted(classifier.classes_, y.to_numpy())
-    asked = classifier.min_precision, classifier.min_recall
-    floors = read_floors(*asked, classes, classifier.abstain)
-    weights = read_weights(examples.sample_weight, codes, classes)
-    groups = read_groups(examples.groups, len(y))
-    task = Task(None, codes, len(classes), floors, "accuracy", weights, groups)
+    unread = np.zeros((len(y), 1))  # each fold encodes its own features
+    task = clone(classifier)._read(unread, y, examples.sample_weight, examples.groups)
+    classes, floors = classifier.classes_, task.floors
     count, rows, predicted = cross_validated(model, examples, task)
     held = task.rows(rows)
     tested = floor_report(floors, held.y, predicted, classes, held.relative_weights)
@@ -51,8 +48,7 @@ def fit_report(model: Any, examples: Examples) -> str:
     if hasattr(classifier, "export_text"):
         parts.append(classifier.export_text().rstrip())
     else:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             largest = largest_weights(classifier, model[0].transform(X))
         title = "The largest weights, each for one standard deviation of its feature:"
         parts.append(f"{title}\n{_text(largest.rename_axis('feature'))}")
@@ -72,7 +68,7 @@ def fit_report(model: Any, examples: Examples) -> str:
     if classifier.bounds_ is not None:
         title = f"On the rows set aside, at confidence {classifier.confidence:g}:"
         parts.append(f"{title}\n{_text(classifier.bounds_)}")
-    elif any(asked):
+    elif classifier.min_precision or classifier.min_recall:
         parts.append(
             "New rows may fall short of a floor. To guard against it, use --confidence 0.9."
         )
@@ -92,13 +88,10 @@ def cross_validated(model: Any, examples: Examples, task: Task) -> tuple[int, In
     for train, test in parts:
         again = clone(model)
         again[-1].set_params(on_infeasible="warn", time_limit=limit, progress=False)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                labels = fit_examples(again, examples, train).predict(examples.X.iloc[test])
-            except ValueError:  # so few rows that no column is left to predict from
-                continue
-        predicted[test] = pd.Index(classifier._labels).get_indexer(labels)
+        # A fold may have so few rows that no column is left to predict from.
+        with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+            labels = fit_examples(again, examples, train).predict(examples.X.iloc[test])
+            predicted[test] = pd.Index(classifier._labels).get_indexer(labels)
     rows = np.flatnonzero(predicted >= 0)
     return len(parts) * bool(len(rows)), rows, predicted[rows]
 

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -111,8 +111,7 @@ def _describe(column: Column) -> dict[str, Any]:
         return {"name": column.name, "categories": list(column.categories)}
     entry: dict[str, Any] = {"name": column.name, "median": column.median}
     if column.range and column.format:
-        entry |= {"range": column.range, "decimal": column.format.decimal}
-        entry |= {"units": column.format.units}
+        entry |= {"range": column.range, **asdict(column.format)}
     return entry
 
 
