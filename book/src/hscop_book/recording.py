@@ -10,7 +10,6 @@ import os
 import sys
 from collections.abc import Mapping
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,7 @@ def recorded(path: str | os.PathLike[str]) -> Results:
     """The results that the executed notebook at `path` has recorded, by name."""
     import nbformat
 
-    return results_in(nbformat.read(Path(path), as_version=4))
+    return results_in(nbformat.read(path, as_version=4))
 
 
 def results_in(notebook: Mapping[str, Any]) -> Results:

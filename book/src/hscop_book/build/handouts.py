@@ -31,7 +31,6 @@ _FENCE = re.compile(
 )
 _BOXES = ("admonition", "dropdown", "hint", "important", "note", "seealso", "tip", "warning")
 _LABEL = re.compile(r"^\(([\w:.-]+)\)= *$", re.MULTILINE)
-_LABEL_OPTION = re.compile(r"^:(?:label|name): *(\S+)", re.MULTILINE)
 _LINK_TO_LABEL = re.compile(r"(?<![\w!\])])(\[[^\[\]]+\])\(([a-z][\w-]*)\)")
 _ROLE = re.compile(r"\{(ref|numref|prf:ref)\}`(?:([^`<]*?)\s*<([^`>]+)>|([^`]+))`")
 
@@ -53,13 +52,10 @@ def handout(
             cell.source = plain_markdown(cell.source, labels)
     if not solutions:
         notebook.cells = [cell for cell in notebook.cells if not _is_solution(cell)]
+    note = _FROM_THE_REPOSITORY.format(url=repository) if repository else _FROM_A_CLONE
+    setup = [new_markdown_cell(note, id="install-note")]
     if repository:
-        setup = [
-            new_markdown_cell(_FROM_THE_REPOSITORY.format(url=repository), id="install-note"),
-            new_code_cell(_INSTALL.format(url=repository), id="install"),
-        ]
-    else:
-        setup = [new_markdown_cell(_FROM_A_CLONE, id="install-note")]
+        setup.append(new_code_cell(_INSTALL.format(url=repository), id="install"))
     after_title = int(notebook.cells[0].cell_type == "markdown")
     notebook.cells[after_title:after_title] = setup
     return notebook
@@ -88,7 +84,7 @@ def _block(block: re.Match[str], labels: set[str]) -> str:
         return block[0]  # code, or a directive that has no plain form
     if kind not in ("admonition", "dropdown"):
         title = f"{kind.removeprefix('prf:').capitalize()} {title}".strip()
-    anchors = "".join(map(_anchor, _LABEL_OPTION.findall(block["options"])))
+    anchors = "".join(map(_anchor, LABEL.findall(block["options"])))
     body = plain_markdown(block["body"], labels).strip()
     if "dropdown" in kind + block["options"]:
         return f"<details><summary>{anchors}{title}</summary>\n\n{body}\n\n</details>"

@@ -19,9 +19,9 @@ def defaults(notebook: NotebookNode) -> dict[str, object]:
 
     A default that is no literal reads as None, or as an empty `Path` if it is written like one.
     """
-    position = _position(notebook)
+    tagged = _tagged(notebook, "parameters")
     found: dict[str, object] = {}
-    for line in [] if position is None else _statements(notebook.cells[position].source):
+    for line in _statements(notebook.cells[tagged[0]].source) if tagged else []:
         if isinstance(line, ast.Assign | ast.AnnAssign) and line.value:
             for target in line.targets if isinstance(line, ast.Assign) else [line.target]:
                 found.update(_assigned(target, line.value))
@@ -58,16 +58,13 @@ def inject(notebook: NotebookNode, parameters: Mapping[str, object]) -> None:
 
     papermill's own injection accepts unknown names and turns a dict's int keys into strings.
     """
-    values, position = resolve(notebook, parameters), _position(notebook)
-    noted = notebook.metadata.get("papermill", {})
-    as_json = json.loads(json.dumps(values, default=str))
-    notebook.metadata.papermill = {
-        **noted,
-        "parameters": {**noted.get("parameters", {}), **as_json},
-    }
-    if values and position is not None:
+    values = resolve(notebook, parameters)
+    notebook.metadata.papermill = {"parameters": {}, **notebook.metadata.get("papermill", {})}
+    notebook.metadata.papermill.parameters.update(json.loads(json.dumps(values, default=str)))
+    if values:
+        position = _tagged(notebook, "parameters")[0]
         # A notebook that was itself written by `hscop run` keeps its earlier settings.
-        while _has_tag(notebook.cells[position + 1 : position + 2], "injected-parameters"):
+        while position + 1 in _tagged(notebook, "injected-parameters"):
             position += 1
         lines = ["# Parameters"]
         for name, value in values.items():  # the notebook may know the class Path by any name
@@ -131,10 +128,5 @@ def _literal(node: ast.expr | None, text: str) -> object:
         return _WORDS.get(word.lower(), word)
 
 
-def _has_tag(cells: list[NotebookNode], tag: str) -> bool:
-    return any(tag in cell.metadata.get("tags", []) for cell in cells)
-
-
-def _position(notebook: NotebookNode) -> int | None:
-    tagged = (i for i, cell in enumerate(notebook.cells) if _has_tag([cell], "parameters"))
-    return next(tagged, None)
+def _tagged(notebook: NotebookNode, tag: str) -> list[int]:
+    return [i for i, cell in enumerate(notebook.cells) if tag in cell.metadata.get("tags", [])]

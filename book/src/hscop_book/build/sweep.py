@@ -48,11 +48,12 @@ def sweep(
     result = Sweep(source.stem, grid, resolve(notebook, fixed))
     _check_folder(out, source)
     points = [dict(zip(swept, texts, strict=True)) for texts in itertools.product(*swept.values())]
+    planned = [SweepRun(n, resolve(notebook, point)) for n, point in enumerate(points, start=1)]
     saved, replacing = False, (out / TABLE).exists()
     with tempfile.TemporaryDirectory(prefix="hscop-") as scratch:
         runs = Parallel(min(jobs, len(points)), batch_size=1, return_as="generator_unordered")(
-            delayed(_run)(source, number, point, fixed, Path(scratch), Path.cwd())
-            for number, point in enumerate(points, start=1)
+            delayed(_run)(run, source, {**fixed, **point}, Path(scratch), Path.cwd())
+            for run, point in zip(planned, points, strict=True)
         )
         try:
             for run in tqdm(runs, total=len(points), unit="run", desc=source.stem):
@@ -111,18 +112,10 @@ def _begin(out: Path, result: Sweep) -> None:
             path.unlink()
 
 
-def _run(
-    source: Path,
-    number: int,
-    point: dict[str, str],
-    fixed: Mapping[str, str],
-    scratch: Path,
-    cwd: Path,
-) -> SweepRun:
-    run = SweepRun(number, resolve(read(source), point))
-    name, began = f"{RUNS}/run-{number:03d}.ipynb", time.monotonic()
+def _run(run: SweepRun, source: Path, texts: dict[str, str], scratch: Path, cwd: Path) -> SweepRun:
+    name, began = f"{RUNS}/run-{run.number:03d}.ipynb", time.monotonic()
     try:
-        execute(source, scratch / name, {**fixed, **point}, cwd=cwd)
+        execute(source, scratch / name, texts, cwd=cwd)
     except (ValueError, OSError, RuntimeError, InfeasibleError) as error:
         run.status = "refused" if isinstance(error, ParameterError) else "failed"
         run.error = str(error)

@@ -133,8 +133,7 @@ def _table(sweep: Sweep) -> str:
         lambda value: f"{value:.6g}" if isinstance(value, float) else escape(str(value))
     )
     frame.insert(0, "status", [_status(run) for run in sweep.runs], allow_duplicates=True)
-    with pd.option_context("display.max_colwidth", None):
-        return f'<div class="table">{frame.to_html(index=False, escape=False, border=0)}</div>'
+    return f'<div class="table">{frame.to_html(index=False, escape=False, border=0)}</div>'
 
 
 def _status(run: SweepRun) -> str:

@@ -200,11 +200,10 @@ def _beside_the_authors(results: pd.DataFrame, study: str) -> str:
 
 def _summary(results: pd.DataFrame) -> str:
     """By method: its runs, its means over the feasible ones, and how many left their start."""
-    counts = results.groupby("method")["feasible"].agg(runs="size", feasible="sum")
+    by_method = results.groupby("method")
+    counts = by_method["feasible"].agg(runs="size", feasible="sum")
     means = results[results["feasible"]].groupby("method")
-    table = counts.join(means[["objective", "test_accuracy", "seconds"]].mean()).reset_index()
+    table = counts.join(means[["objective", "test_accuracy", "seconds"]].mean())
     if results["improved"].notna().any():
-        table["improved"] = table["method"].map(
-            results.groupby("method")["improved"].sum(min_count=1)
-        )
-    return table.to_string(index=False, na_rep="-", float_format="{:.3f}".format)
+        table["improved"] = by_method["improved"].sum(min_count=1)
+    return table.reset_index().to_string(index=False, na_rep="-", float_format="{:.3f}".format)
