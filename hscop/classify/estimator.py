@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -135,11 +135,10 @@ class PaperLearner(ABC):
             settings = replace(settings, effort=_CANDIDATE_EFFORT * settings.effort)
         self.settings, self.clock, self.rng = settings, clock, rng
         found = self.solution or self.search(task)
-        arrays, predict = self.arrays(task, found)
         run = {"status_": found.status, "history_": found.history, "tau_": found.tau}
         tested = found.out_of_fold
         tested = tested and tested._replace(rows=self.rows[tested.rows])
-        return Candidate(arrays | run, predict, tested)
+        return self.arrays(task, found) | run, tested
 
     def model(self, task: Task) -> Any:
         """(39) or (40). Abstaining is one more class, whose only row has no weight."""
@@ -203,8 +202,8 @@ class PaperLearner(ABC):
         """The problem for X, y, the number of classes, the floors and the weights."""
 
     @abstractmethod
-    def arrays(self, task: Task, found: Found) -> tuple[dict[str, Any], Callable[[Any], Ints]]:
-        """The fitted arrays by name, in the user's units, and the rule by which they classify."""
+    def arrays(self, task: Task, found: Found) -> dict[str, Any]:
+        """The fitted arrays by name, in the user's units."""
 
 
 def in_user_units(planes: Floats, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:

@@ -143,8 +143,4 @@ class OffsetLearner:
             "cv_report_": report,
             "status_": "time_limit" if self.cut_short or clock.expired else "converged",
         }
-
-        def predict(X: Any) -> Ints:
-            return decided(scores(self.estimator, X, classes), offsets, floors.abstain)
-
-        return Candidate(attributes, predict, OutOfFold(rows, predicted))
+        return attributes, OutOfFold(rows, predicted)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from scipy.special import logsumexp
+
 from hscop._arrays import Floats, Ints
 from hscop.classify.estimator import PaperLearner, PlaneClassifier
-from hscop.classify.score.paper import ScoreLearner, outputs
+from hscop.classify.score.paper import ScoreLearner, lead
 from hscop.classify.score.regularised import FittedTauLearner, LogisticLearner
 
 
@@ -87,4 +89,10 @@ class ScoreClassifier(PlaneClassifier):
         return LogisticLearner if self._method == "auto" else FittedTauLearner
 
     def _outputs(self, X: Any) -> tuple[Ints, Floats]:
-        return outputs(self.__dict__, X)
+        scores = X @ self.coef_.T
+        scores += self.intercept_
+        predicted = scores.argmax(axis=1)
+        if hasattr(self, "abstain_coef_"):
+            doubt = logsumexp(X @ self.abstain_coef_.T + self.abstain_intercept_, axis=1)
+            predicted[doubt > scores.max(axis=1)] = scores.shape[1]
+        return predicted, lead(scores)

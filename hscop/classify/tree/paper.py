@@ -1,15 +1,13 @@
 """The learner that solves (40), and the tree that it makes of a solution."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hscop._arrays import Floats, Ints
-from hscop.classify.base import labels_with
+from hscop._arrays import Floats
 from hscop.classify.estimator import Found, PaperLearner, in_user_units
 from hscop.classify.task import Task
-from hscop.problems.heap import below, route, totals
+from hscop.problems.heap import below, totals
 from hscop.problems.tree import TreeModel
 
 
@@ -20,14 +18,12 @@ class TreeLearner(PaperLearner):
         common = X, y, n_classes, floors, given.tau or usual, given.margin, weights
         return TreeModel(*common, depth=int(given.depth), max_features=given.max_features)
 
-    def arrays(self, task: Task, found: Found) -> tuple[dict[str, Any], Callable[[Any], Ints]]:
+    def arrays(self, task: Task, found: Found) -> dict[str, Any]:
         given, model = self.classifier, found.model or self.model(task)
         x = _tidied(model, found.x, merge=given._method == "auto")
         coef, offsets = in_user_units(model.planes(x), self.centre, self.scale)
-        labels = model.labels(x)
-        leaf_class = labels_with(given.classes_, given.abstain)[labels]
-        arrays = {"coef_": coef, "threshold_": -offsets, "leaf_class_": leaf_class}
-        return arrays, lambda X: labels[route(X @ coef.T + offsets)[0]]
+        leaf_class = given._labels[model.labels(x)]
+        return {"coef_": coef, "threshold_": -offsets, "leaf_class_": leaf_class}
 
 
 def _tidied(model: TreeModel, x: Floats, *, merge: bool) -> Floats:
