@@ -18,7 +18,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.textpath import text_to_path
 
-from hscop.classify.tree.export import Leaf, Rule, outline, wrapped
+from hscop.classify.tree.export import Node, outline, wrapped
 
 _FONT, _LINE, _PAD, _GAP = 9.0, 12.0, 5.0, 8.0
 _DROP, _INDENT = 30.0, 40.0  # from a rule to its branches, in each layout
@@ -31,7 +31,7 @@ _SIGNS = str.maketrans({"-": "−", "*": "×", ">": "≥", "<": "≤", "=": None
 class _Box:
     """A node's lines of text, its size, its top left corner, and its branches, "yes" first."""
 
-    node: Rule | Leaf
+    node: Node
     lines: list[str]
     width: float
     height: float
@@ -80,14 +80,13 @@ def _zoom(root: _Box, ax: Axes) -> float:
     return min(1.0, ax.bbox.width * points / width, ax.bbox.height * points / height)
 
 
-def _boxes(node: Rule | Leaf, *, narrow: bool) -> _Box:
-    if isinstance(node, Leaf):
-        lines = [node.label, *node.facts] if narrow else [f"{node.label}:  {', '.join(node.facts)}"]
-        branches = []
-    else:
-        first, *rest = node.parts
+def _boxes(node: Node, *, narrow: bool) -> _Box:
+    first, *rest = node.parts
+    if node.branches:
         lines = wrapped([first, *map(_typeset, rest)], 26 if narrow else 72)
-        branches = [_boxes(branch, narrow=narrow) for branch in (node.yes, node.no)]
+    else:
+        lines = node.parts if narrow else [f"{first}:  {', '.join(rest)}"]
+    branches = [_boxes(branch, narrow=narrow) for branch in node.branches]
     font = FontProperties(size=_FONT)
     width = max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
     return _Box(node, lines, 1.04 * width + 2 * _PAD, _LINE * len(lines) + _PAD, branches)
@@ -123,8 +122,8 @@ def _list(box: _Box, left: float, top: float) -> float:
 
 
 def _draw_box(ax: Axes, box: _Box, text: dict[str, Any], *, centred: bool) -> None:
-    colour = f"C{box.node.index}" if isinstance(box.node, Leaf) else _EDGE
-    tint = 0.25 if isinstance(box.node, Leaf) else 0.06
+    colour = _EDGE if box.branches else f"C{box.node.index}"
+    tint = 0.06 if box.branches else 0.25
     red, green, blue = (1 - tint * (1 - channel) for channel in to_rgb(colour))
     shape = (box.x, box.y), box.width, box.height, "round,pad=0,rounding_size=3"
     ax.add_patch(FancyBboxPatch(*shape, fc=(red, green, blue), ec=colour, lw=0.8, zorder=2))

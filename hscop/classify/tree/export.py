@@ -20,30 +20,19 @@ _NOISE = 1e-5  # a term that varies by less than this share of its split's large
 
 
 @dataclass(frozen=True, eq=False)
-class Leaf:
-    """The class that is predicted, its place in `classes_`, and the training rows that arrive."""
+class Node:
+    """A test or a leaf, in words.
 
-    label: str
-    index: int
-    rows: int
-    precision: float | None  # None where the rows are handed over
-
-    @property
-    def facts(self) -> list[str]:
-        share = "handed over" if self.precision is None else f"precision {self.precision:.3f}"
-        return [f"{self.rows:,} row{'s' * (self.rows != 1)}", share]
-
-
-@dataclass(frozen=True, eq=False)
-class Rule:
-    """A test, as its terms and then its comparison, and what follows each answer."""
+    A test's `parts` are its terms and then its comparison, and its `branches` what follows yes and
+    no. A leaf's are its class, its training rows and their precision.
+    """
 
     parts: list[str]
-    yes: Rule | Leaf
-    no: Rule | Leaf
+    branches: list[Node]
+    index: int | None = None  # of a leaf's class in `classes_`
 
 
-def outline(model: Any, feature_names: Any = None) -> Rule | Leaf:
+def outline(model: Any, feature_names: Any = None) -> Node:
     """The branches that training rows reach. Each of the others is a copy of its sibling."""
     check_is_fitted(model)
     names, counts = _names(model, feature_names), totals(model.leaf_counts_)
@@ -54,12 +43,14 @@ def outline(model: Any, feature_names: Any = None) -> Rule | Leaf:
     # A model from the first release did not record what its features held.
     kinds = getattr(model, "feature_kinds_", np.full(len(names), "real"))
 
-    def visit(node: int) -> Rule | Leaf:
+    def visit(node: int) -> Node:
         if node >= len(model.threshold_):
             leaf, rows = node - len(model.threshold_), int(counts[node].sum())
             index, mass = int(model._leaf_indices[leaf]), weights[leaf]
-            precision = mass[index] / mass.sum() if index < len(mass) else None
-            return Leaf(_one_line(model.leaf_class_[leaf]), index, rows, precision)
+            handed_over = index >= len(mass)
+            share = "handed over" if handed_over else f"precision {mass[index] / mass.sum():.3f}"
+            facts = [f"{rows:,} row{'s' * (rows != 1)}", share]
+            return Node([_one_line(model.leaf_class_[leaf]), *facts], [], index)
         branches = [visit(child) for child in (2 * node + 2, 2 * node + 1) if reached[child]]
         if len(branches) == 1:
             return branches[0]
@@ -71,14 +62,14 @@ def outline(model: Any, feature_names: Any = None) -> Rule | Leaf:
             cut, upward = threshold / coef[j], coef[j] > 0
             if kinds[j] == "binary":
                 test = _category(names[j]) or f"{_whole(names[j])} >= 1"
-                return Rule([test], *(branches if upward else branches[::-1]))
+                return Node([test], branches if upward else branches[::-1])
             bound = f">= {math.ceil(cut)}" if upward else f"<= {math.floor(cut)}"
-            return Rule([_whole(names[j]), bound], *branches)
+            return Node([_whole(names[j]), bound], branches)
         terms = [
             f"[{_category(name)}]" if kind == "binary" and _category(name) else _whole(name)
             for name, kind in zip(names, kinds, strict=True)
         ]
-        return Rule(_parts(coef, threshold, terms, digits), *branches)
+        return Node(_parts(coef, threshold, terms, digits), branches)
 
     return visit(0)
 
@@ -144,17 +135,17 @@ def _parts(coef: Floats, threshold: float, names: list[str], digits: int) -> lis
     return [*parts, f"{'>=' if unit > 0 else '<='} {threshold / unit + 0.0:.{digits}g}"]
 
 
-def text_lines(node: Rule | Leaf, indent: str = "") -> Iterator[str]:
+def text_lines(node: Node, indent: str = "") -> Iterator[str]:
     """An `outline` as nested `if` and `else`."""
-    if isinstance(node, Leaf):
-        yield f"{indent}predict {node.label}  ({', '.join(node.facts)})"
+    if not node.branches:
+        yield f"{indent}predict {node.parts[0]}  ({', '.join(node.parts[1:])})"
         return
     first, *more = wrapped([*node.parts[:-1], f"{node.parts[-1]}:"], _WIDTH - len(indent) - 8)
     yield f"{indent}if {first}"
     yield from (f"{indent}{2 * _INDENT}{line}" for line in more)
-    yield from text_lines(node.yes, indent + _INDENT)
+    yield from text_lines(node.branches[0], indent + _INDENT)
     yield f"{indent}else:"
-    yield from text_lines(node.no, indent + _INDENT)
+    yield from text_lines(node.branches[1], indent + _INDENT)
 
 
 def _names(model: Any, given: Any) -> list[str]:
