@@ -8,6 +8,7 @@ as each gains more than a penalty. Cross-validation picks the simplest tree that
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ _EXACT = 3  # the best features by those, of which every cut is compared
 _SETTLED = 1e-4  # the squared length of a Newton step after which the next changes no shown digit
 _FOLDS, _SAMPLE = 5, 10_000
 
+_Split = tuple[float, Floats]  # the likelihood less the penalty for the features, and the plane
+
 
 class CandidateTree(NamedTuple):
     """A tree without labels, as a plane for every split. A plane of zeros is no split.
@@ -40,14 +43,6 @@ class CandidateTree(NamedTuple):
 
     planes: Floats
     folds: list[tuple[Floats, Ints, Ints]]
-
-
-class _Split(NamedTuple):
-    """A plane, the number of its features, and its likelihood less the penalty for them."""
-
-    value: float
-    width: int
-    plane: Floats
 
 
 def grow_and_choose(
@@ -173,13 +168,14 @@ class _Grower:
         counts, waiting = np.zeros((splits + 1, self.n_classes)), [(0, np.arange(len(y)))]
         while waiting:
             node, at = waiting.pop()
-            most, plane = 1 if self.clock.expired else width, None
+            most, allowed = 1 if self.clock.expired else width, []
             if node < splits:
                 if known.get(key := at.tobytes(), [0])[0] < most:
-                    known[key] = most, self._splits(X[at], y[at], mass[at], bins[at], most)
-                allowed = [split for split in known[key][1] if split.width <= most]
-                plane = max(allowed, key=lambda split: split.value).plane if allowed else None
-            if plane is not None:
+                    widening = self._splits(X[at], y[at], mass[at], bins[at])
+                    known[key] = most, list(islice(widening, most))
+                allowed = known[key][1][:most]
+            if allowed:
+                _, plane = max(allowed, key=lambda split: split[0])
                 planes[node], right = plane, X[at] @ plane[:-1] + plane[-1] >= 0
                 waiting += [(2 * node + 1, at[~right]), (2 * node + 2, at[right])]
             else:
@@ -209,11 +205,11 @@ class _Grower:
         wrong = odds.argmax(axis=1)[leaf] != y
         return self.mass[rows] * np.array([-np.log(np.maximum(odds[leaf, y], 1e-3)), wrong])
 
-    def _splits(self, X: Floats, y: Ints, mass: Floats, bins: Any, width: int) -> list[_Split]:
-        """The best cut of one feature, if there is one, and splits of up to `width` features."""
+    def _splits(self, X: Floats, y: Ints, mass: Floats, bins: Any) -> Iterator[_Split]:
+        """The best cut of one feature, if there is one, and then splits with one more at a time."""
         J = self.n_classes
         if (y == y[0]).all():
-            return []
+            return
         cells = (np.arange(X.shape[1]) * _BINS + bins) * J + y[:, None]
         counts = np.bincount(cells.ravel(), mass.repeat(X.shape[1]), X.shape[1] * _BINS * J)
         left = counts.reshape(-1, _BINS, J).cumsum(axis=1)
@@ -225,23 +221,16 @@ class _Grower:
         first = int(np.argmax(np.round([value for value, _ in cuts], 9)))
         used, (best, cut) = [int(tried[first])], cuts[first]
         if best == -np.inf:
-            return []
+            return
         plane = np.zeros(X.shape[1] + 1)
         plane[used], plane[-1] = 1, -cut
+        yield best, plane
         # A wider split parts the two groups of classes that the cut parts.
         sizes, right = np.bincount(y, mass, J), X[:, used[0]] >= cut
         group = np.bincount(y, mass * right, J) > np.average(right, weights=mass) * sizes
-        return [_Split(best, 1, plane), *self._wider(X, y, mass, group, used, width)]
-
-    def _wider(
-        self, X: Floats, y: Ints, mass: Floats, group: Mask, used: list[int], width: int
-    ) -> Iterator[_Split]:
-        """Splits with one feature more at a time."""
-        if width == 1:
-            return
         target = group[y].astype(np.float64)
         _, odds, design = _logistic(X[:, used], target, mass)
-        while len(used) < width:
+        while True:
             extra, gain = _next_feature(X, target, mass, odds, design)
             if gain <= (self.penalty / 2 if len(used) >= FEATURES else 0):
                 return
@@ -251,7 +240,7 @@ class _Grower:
             plane[used] = self._rounded(weights, used)
             value, cut = self._cut(X[:, used] @ plane[used], y, mass)
             plane[-1] = -cut
-            yield _Split(value - self.penalty * (len(used) - 1), len(used), plane)
+            yield value - self.penalty * (len(used) - 1), plane
 
     def _cut(self, values: Floats, y: Ints, mass: Floats) -> tuple[float, float]:
         """The highest likelihood of two sides, and the threshold between them."""
