@@ -113,18 +113,14 @@ class TreeClassifier(PlaneClassifier):
 
     def _measure(self, task: Task) -> None:
         super()._measure(task)
-        X, y, leaves = task.X, task.y, len(self.leaf_class_)
+        X, y, shape = task.X, task.y, (len(self.leaf_class_), task.n_classes)
         cell = route(X @ self.coef_.T - self.threshold_)[0] * task.n_classes + y
-        self.leaf_counts_, by_weight = (
-            np.bincount(cell, weights, leaves * task.n_classes).reshape(leaves, -1)
-            for weights in (None, task.weights)
-        )
+        self.leaf_counts_ = np.bincount(cell, minlength=np.prod(shape)).reshape(shape)
         if task.weights is not None:
-            self.leaf_weights_ = by_weight
+            self.leaf_weights_ = np.bincount(cell, task.weights, np.prod(shape)).reshape(shape)
         integer = (np.round(X[:100]) == X[:100]).all(axis=0)  # which rules out most at once
         integer[integer] = (np.round(X[:, integer]) == X[:, integer]).all(axis=0)
-        binary = integer.copy()
-        binary[integer] = (np.abs(X[:, integer] - 0.5) < 1).all(axis=0)
+        binary = integer & (X.min(axis=0) >= 0) & (X.max(axis=0) <= 1)
         self.feature_kinds_ = np.select([binary, integer], ["binary", "whole"], "real")
         splits = np.column_stack([self.coef_, self.threshold_])
         if (splits != (shown := simplified(splits, X, binary))).any():

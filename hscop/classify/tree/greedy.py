@@ -65,18 +65,18 @@ class GreedyLearner(TreeLearner):
         candidates, ledger = self.candidates, Ledger(task)
         tries = [(tree.planes, task.floors) for tree in candidates[:: 1 if full_search else -1]]
         if full_search and task.floors.classes and candidates[0].folds and not clock.expired:
-            candidate, predicted = _best_tree(task, candidates, clock)
-            raised = _raised_floors(task, candidate, predicted, clock)
+            tested = task.tested(np.concatenate([test for *_, test in candidates[0].folds]))
+            candidate, predicted = _best_tree(task, tested, candidates, clock)
+            raised = _raised_floors(task, tested, candidate, predicted, clock)
             tries = [(candidate.planes, floors) for floors in raised] + tries
 
         def rank(tree: tuple[Floats, Ints]) -> tuple[float, ...]:
             return ledger.rank(tree[1][leaves(tree[0], task.X)])
 
-        ranked = []
+        trees = []
         for planes, floors in [*tries, (self.unpruned, task.floors)]:
-            tree = labelled(replace(task, floors=floors), planes, clock)
-            ranked.append((rank(tree), tree))
-            if not ranked[-1][0][0] or clock.expired:
+            trees.append(labelled(replace(task, floors=floors), planes, clock))
+            if clock.expired or not rank(trees[-1])[0]:
                 break
         # A cut that just meets the floors would undo their raising. But a user who asks for one
         # feature a split is promised a tree that is never behind it.
@@ -84,8 +84,8 @@ class GreedyLearner(TreeLearner):
         if full_search and self.classifier.max_features != 1 and not task.floors.abstain:
             rival = replace(task, floors=replace(task.floors, errors=_CUT_ROOM))
         if task.objective == "recall" and (cut := best_cut(rival, self.depth, clock)):
-            ranked.insert(0, (rank(cut), cut))
-        return max(ranked, key=lambda pair: pair[0])[1]
+            trees.insert(0, cut)
+        return max(trees, key=rank)
 
 
 def _out_of_fold(task: Task, candidate: CandidateTree, clock: Clock) -> Ints:
@@ -97,19 +97,15 @@ def _out_of_fold(task: Task, candidate: CandidateTree, clock: Clock) -> Ints:
     return np.concatenate(predicted)
 
 
-def _tested(task: Task, candidate: CandidateTree) -> Task:
-    return task.tested(np.concatenate([test for *_, test in candidate.folds]))
-
-
 def _best_tree(
-    task: Task, candidates: list[CandidateTree], clock: Clock
+    task: Task, tested: Task, candidates: list[CandidateTree], clock: Clock
 ) -> tuple[CandidateTree, Ints]:
     """A candidate within a standard error of the best out of fold, and its classes there.
 
     It is the preferred one if that meets the floors there, and otherwise the simplest.
     """
     predicted = [_out_of_fold(task, candidate, clock) for candidate in candidates]
-    ledger = Ledger(_tested(task, candidates[0]))
+    ledger = Ledger(tested)
     merits = [ledger.merit(ledger.totals(each), _PENALTY) for each in predicted]
     errors = [ledger.error(each, predicted[int(np.argmax(merits))]) for each in predicted]
     good = np.flatnonzero(np.add(merits, errors) >= max(merits))
@@ -120,14 +116,14 @@ def _best_tree(
 
 
 def _raised_floors(
-    task: Task, candidate: CandidateTree, predicted: Ints, clock: Clock
+    task: Task, tested: Task, candidate: CandidateTree, predicted: Ints, clock: Clock
 ) -> list[FitFloors]:
     """The floors that did best out of fold, and then the lower ones that were tried before."""
     asked, tried, misses = task.floors, list[FitFloors](), []
     for _ in range(_ROUNDS):
         if tried:
             predicted = _out_of_fold(replace(task, floors=asked), candidate, clock)
-        counts = tally(_tested(task, candidate), predicted)
+        counts = tally(tested, predicted)
         floor, rows = counts["floor"].to_numpy(), np.maximum(counts["rows"].to_numpy(), 1)
         error = np.sqrt(floor * (1 - floor) / rows)
         gaps = floor + _ROOM * error * (not asked.abstain) - counts["right"].to_numpy() / rows

@@ -43,7 +43,7 @@ def best_cut(task: Task, depth: int, clock: Clock) -> tuple[Floats, Ints] | None
     ledger, rows, own = Ledger(task), np.arange(len(task.y)), task.y == pair[0]
     least, step = smallest_leaf(task), 1 + len(rows) // 10_000
     apart = np.abs(task.X[own].mean(axis=0) - task.X[::step].mean(axis=0))
-    best, rank = None, None
+    cuts = []
     for feature in np.argsort(-apart / (task.X[::step].std(axis=0) + 1e-300))[:_CUTS]:
         middle = np.median(task.X[own, feature])
         gaps = middle - task.X[:, feature]
@@ -53,14 +53,13 @@ def best_cut(task: Task, depth: int, clock: Clock) -> tuple[Floats, Ints] | None
             now = ledger.totals(np.where(gaps < 0, right, left))
             shift = ledger.line(rows, gaps, change, now, 1e3 * len(rows), tuple(ends))
             reached = ledger.rank(np.where(gaps <= shift, right, left))
-            if rank is None or reached > rank:
-                best, rank = (feature, shift - middle, left, right), reached
+            cuts.append((reached, feature, shift - middle, [left, right]))
         if clock.expired:
             break
-    assert best is not None
+    _, feature, offset, labels = max(cuts, key=lambda cut: cut[0])
     planes = np.zeros((2**depth - 1, task.X.shape[1] + 1))
-    planes[0, [best[0], -1]] = 1, best[1]
-    return planes, np.repeat(best[2:], 2 ** (depth - 1))
+    planes[0, [feature, -1]] = 1, offset
+    return planes, np.repeat(labels, 2 ** (depth - 1))
 
 
 class _Labelling:
