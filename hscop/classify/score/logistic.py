@@ -2,14 +2,14 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
 from hscop._arrays import Floats
-from hscop.classify.clock import UNLIMITED, Clock
+from hscop.classify.clock import Clock
 from hscop.classify.offsets import OutOfFold
 from hscop.classify.preparing import outliers
 from hscop.classify.task import Task
@@ -23,15 +23,10 @@ _QUICK = 200_000  # a fit to so many numbers times classes is over before it is 
 _GROWTH = 4  # under a time limit, each fit has so many times the rows of the last
 
 
-class Scorer(NamedTuple):
-    """Planes fitted to the training rows, and scores from planes that never saw their rows."""
-
-    planes: Floats
-    out_of_fold: OutOfFold | None
-
-
-def logistic_scorer(task: Task, clock: Clock, rng: np.random.Generator) -> Scorer:
-    """The regression on as many rows, and with as many folds, as there is time for."""
+def logistic_planes(
+    task: Task, clock: Clock, rng: np.random.Generator
+) -> tuple[Floats, OutOfFold | None]:
+    """A regression's planes and its scores out of fold, on the rows and folds that time allows."""
     gap = _two_valued_gaps(task.X)
     task = replace(task, X=task.X / gap) if (gap != 1).any() else task
     task = _resisting_outliers(task, clock.share(1 / 6), rng)
@@ -44,7 +39,7 @@ def logistic_scorer(task: Task, clock: Clock, rng: np.random.Generator) -> Score
         if 2 * _GROWTH * (clock.spent - before) > clock.left:
             planes[:, -1] += np.log(task.class_weights[0] / part.class_weights[0])
             planes[:, -1] -= planes[:, -1].mean()  # the sample had more of the rare classes
-            return Scorer(planes / np.r_[gap, 1], None)
+            return planes / np.r_[gap, 1], None
     planes, tested = fit.planes(C, task, clock), []
     if task.floors.classes or task.objective == "recall":
         count = _OFFSET_FOLDS if len(task.y) <= SAMPLE else FOLDS
@@ -52,7 +47,7 @@ def logistic_scorer(task: Task, clock: Clock, rng: np.random.Generator) -> Score
             if not clock.expired:
                 tested.append((test, scores(fit.planes(C, task.rows(train), clock), task.X[test])))
     out_of_fold = OutOfFold(*map(np.concatenate, zip(*tested, strict=True))) if tested else None
-    return Scorer(planes / np.r_[gap, 1], out_of_fold)
+    return planes / np.r_[gap, 1], out_of_fold
 
 
 def scores(planes: Floats, X: Any) -> Floats:
@@ -80,7 +75,7 @@ class Regression:
         self.model = LogisticRegression(solver="newton-cholesky" if few else "lbfgs")
         self.burst = 4 if few else 10  # the iterations between two looks at the clock
 
-    def planes(self, C: float, task: Task, clock: Clock = UNLIMITED) -> Floats:
+    def planes(self, C: float, task: Task, clock: Clock) -> Floats:
         small = task.X.size * task.n_classes < _QUICK
         iterations = 100 if small or not clock.limited else self.burst
         self.model.set_params(**penalty(C), max_iter=iterations, warm_start=True)

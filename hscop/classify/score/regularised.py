@@ -12,7 +12,7 @@ from hscop.classify.clock import Clock
 from hscop.classify.estimator import DENSE, Found
 from hscop.classify.ledger import Ledger
 from hscop.classify.offsets import OutOfFold, best_offsets, decided
-from hscop.classify.score.logistic import SAMPLE, Scorer, logistic_scorer, scores
+from hscop.classify.score.logistic import SAMPLE, logistic_planes, scores
 from hscop.classify.score.paper import ScoreLearner, lead
 from hscop.classify.task import Task
 
@@ -24,13 +24,13 @@ class LogisticLearner(ScoreLearner):
 
     def prepare(self, task: Task, clock: Clock, rng: np.random.Generator) -> None:
         super().prepare(task, clock, rng)
-        self.scorer, self.margin = logistic_scorer(self.task, clock, rng), self.classifier.margin
+        self.planes, self.tested = logistic_planes(self.task, clock, rng)
 
     def search(self, task: Task) -> Found:
         """Move the offsets, and solve (39) from there if they miss a floor on the training rows."""
         if task.floors.errors:
             return self._certifiable(task)
-        shifted, fitted = self._shifted(task, self.scorer)
+        shifted, fitted = self._shifted(task, self.planes, self.tested)
         ledger, is_huge = Ledger(task), np.prod(task.X.shape, dtype=float) > DENSE
         missed, right = ledger.rank(fitted)
         if not missed or task.floors.abstain or self.clock.expired or is_huge:
@@ -50,10 +50,10 @@ class LogisticLearner(ScoreLearner):
         has none. Offsets cannot bring that class between them, but a blend of its plane with
         theirs can.
         """
-        floored, tested, results = list(task.floors.precision), self.scorer.out_of_fold, []
+        floored, results = list(task.floors.precision), []
         if task.floors.abstain or not 2 <= len(floored) < task.n_classes:
-            return self._shifted(task, self.scorer)[0]
-        tested = tested or OutOfFold(np.arange(len(task.y)), scores(self.scorer.planes, task.X))
+            return self._shifted(task, self.planes, self.tested)[0]
+        tested = self.tested or OutOfFold(np.arange(len(task.y)), scores(self.planes, task.X))
         ledger = Ledger(task.tested(tested.rows))
         others = np.delete(np.arange(task.n_classes), floored)
         theirs = tested.values[np.isin(task.y[tested.rows], floored)]
@@ -63,7 +63,7 @@ class LogisticLearner(ScoreLearner):
             blend = np.eye(task.n_classes)
             blend[others] = kept * blend[others] + (1 - kept) * blend[floored].mean(axis=0)
             mixed = OutOfFold(tested.rows, tested.values @ blend.T)
-            found = self._shifted(task, Scorer(blend @ self.scorer.planes, mixed))[0]
+            found = self._shifted(task, blend @ self.planes, mixed)[0]
             assert found.out_of_fold is not None
             results.append((ledger.rank(found.out_of_fold.values), found))
         return max(results, key=lambda pair: pair[0])[1]
@@ -71,21 +71,20 @@ class LogisticLearner(ScoreLearner):
     def tau_for(self, planes: Floats) -> float:
         """Twice what planes in units of the margin need, and at least ten margins."""
         size = max(np.abs(planes[:, :-1]).sum(axis=1).max(), np.abs(planes[:, -1]).max())
-        return self.margin * max(2 * float(size), 10)
+        return self.classifier.margin * max(2 * float(size), 10)
 
-    def _shifted(self, task: Task, scorer: Scorer) -> tuple[Found, Ints]:
+    def _shifted(self, task: Task, planes: Floats, tested: OutOfFold | None) -> tuple[Found, Ints]:
         """The planes with the best offsets, and their classes on the training rows."""
-        values, tested = scores(scorer.planes, task.X), scorer.out_of_fold
-        planes = scorer.planes.copy()
+        values, moved = scores(planes, task.X), planes.copy()
         offsets = best_offsets(task, values, self.rng, out_of_fold=tested, clock=self.clock)
-        planes[:, -1] += offsets
+        moved[:, -1] += offsets
         abstain = task.floors.abstain
         fitted = decided(values, offsets, abstain)
-        x = np.vstack([planes, scorer.planes]) if abstain else self.margin * planes
+        x = np.vstack([moved, planes]) if abstain else self.classifier.margin * moved
         values += offsets
         objective = task.value((fitted == task.y) & (lead(values) >= 1))
         residual = abs(Ledger(task).rank(fitted)[0])
-        found = self.accept(None, x.ravel(), self.tau_for(planes), "offsets", objective, residual)
+        found = self.accept(None, x.ravel(), self.tau_for(moved), "offsets", objective, residual)
         tested = tested and OutOfFold(tested.rows, decided(tested.values, offsets, abstain))
         return found._replace(out_of_fold=tested), fitted
 
@@ -96,4 +95,4 @@ class FittedTauLearner(LogisticLearner):
     name = "paper"
 
     def search(self, task: Task) -> Found:
-        return self.solve(self.model(task).changed(tau=self.tau_for(self.scorer.planes)))
+        return self.solve(self.model(task).changed(tau=self.tau_for(self.planes)))
