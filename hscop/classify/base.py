@@ -69,8 +69,7 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
     ) -> Self:
         """Read the table, call the learner, and assign what it found."""
         new = copy.copy(self)  # a fit that fails or is interrupted leaves this one as it was
-        for name in [name for name in vars(new) if name.endswith("_")]:
-            delattr(new, name)
+        new.__dict__ = {name: value for name, value in vars(self).items() if not name.endswith("_")}
         task = new._read(X, y, sample_weight, groups)
         new.__dict__.update(new._learn(task, **options))
         new._measure(task)
@@ -138,11 +137,10 @@ class FloorClassifier(ClassifierMixin, BaseEstimator, ABC):
         """The index of each row's class, or the number of classes where it is handed over."""
 
 
-class TakesWeightsAndGroups:
+class TakesWeightsAndGroups(FloorClassifier):
     """The `fit` of the library's three classifiers."""
 
     __metadata_request__fit = {"groups": True}  # noqa: RUF012  (as scikit-learn's group splitters)
-    _fit: Any
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit to the rows of X and the labels y. Raises `InfeasibleError` if a floor is missed.

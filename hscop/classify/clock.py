@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
 class Clock:
@@ -13,10 +11,7 @@ class Clock:
 
     def __init__(self, seconds: float = math.inf) -> None:
         self.seconds, self._began = seconds, time.time()
-
-    @property
-    def limited(self) -> bool:
-        return self.seconds < math.inf
+        self.limited = seconds < math.inf
 
     @property
     def spent(self) -> float:
@@ -34,11 +29,9 @@ class Clock:
         """A clock for this fraction of the time that is left."""
         return Clock(fraction * self.left)
 
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        before = self.spent
-        yield
-        self._began += self.spent - before
+    def rewind(self, spent: float) -> None:
+        """Go back to when so many seconds were spent."""
+        self._began = time.time() - spent
 
 
 UNLIMITED = Clock()

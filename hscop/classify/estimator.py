@@ -14,7 +14,7 @@ from scipy import sparse
 from hscop._arrays import Floats, Ints
 from hscop._checks import number, one_of
 from hscop.auto import landscape_of
-from hscop.classify.base import FloorClassifier, TakesWeightsAndGroups
+from hscop.classify.base import TakesWeightsAndGroups
 from hscop.classify.certify import Candidate, train
 from hscop.classify.clock import Clock
 from hscop.classify.confidence import raised
@@ -45,7 +45,7 @@ class Found(NamedTuple):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class PlaneClassifier(TakesWeightsAndGroups, FloorClassifier):
+class PlaneClassifier(TakesWeightsAndGroups):
     """A classifier whose model is a point of (39) or (40)."""
 
     tau: Any = None
@@ -169,10 +169,10 @@ class PaperLearner(ABC):
         given, clock, stages = self.classifier, self.clock, self.settings.stages
         if self.name != "paper":  # the last few rows, which PIP wins, are noise
             stages = [stage for stage in stages if stage != "pip"] or stages
-        if given._method == "auto":  # compiling is not on the clock
-            with clock.paused():
-                landscape_of(model)
         spent = clock.spent
+        if given._method == "auto":  # compiling is not on the clock
+            landscape_of(model)
+            clock.rewind(spent)
         solved = solve(
             model,
             method=given._method,

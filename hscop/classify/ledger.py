@@ -12,7 +12,6 @@ from hscop.modeling.form import TOLERANCE
 _UNPREDICTED = 100.0  # the shortfall of a class with no true positive; if small, dropping it pays
 _TIE_BREAK = 0.01  # what the later sets count for, so that they hand over no row needlessly
 _REACH = 1000, 50_000  # the least and the most rows that a line search passes in each direction
-_EVERY_ROW = slice(None)
 
 
 class Totals(NamedTuple):
@@ -52,11 +51,11 @@ class Ledger:
         table = [precision, needed, np.where(needed == one, _UNPREDICTED / one, 1.0), recall, sizes]
         return np.pad(np.array(table, float), [(0, 0), (0, self.n_labels - self.n_classes)])
 
-    def gains(self, labels: Ints, rows: Any = _EVERY_ROW) -> Floats:
+    def gains(self, labels: Ints, rows: Any = slice(None)) -> Floats:
         """What each row adds to the objective under its label. Abstaining is worse than erring."""
         return self.worth[rows] * (1.0 * (labels == self.y[rows]) - (labels == self.n_classes))
 
-    def totals(self, labels: Ints, rows: Any = _EVERY_ROW) -> Totals:
+    def totals(self, labels: Ints, rows: Any = slice(None)) -> Totals:
         cells, mass = self.set[rows] * self.n_labels + labels, self.mass[rows]
         right, called = (
             np.bincount(cells, weights, self.n_sets * self.n_labels).astype(float)
@@ -94,10 +93,6 @@ class Ledger:
         """Larger is better: nearer to the floors, the last set first, then a higher objective."""
         now = self.totals(predicted)
         return *(-self.shortfalls(now)[::-1]), now.objective
-
-    def error(self, first: Ints, second: Ints) -> float:
-        """The standard error of the difference between the objectives of two predictions."""
-        return float(np.linalg.norm(self.gains(first) - self.gains(second)))
 
     def line(
         self,

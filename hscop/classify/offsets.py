@@ -62,7 +62,8 @@ def best_offsets(
     n_classes, abstain = task.n_classes, task.floors.abstain
     search = _OffsetSearch(task, scores, out_of_fold, rng, clock)
     best = np.r_[np.zeros(n_classes), [-np.log(2 * n_classes)] * abstain]  # no row is handed over
-    rank, stalls = search.rank(best), 0
+    search.move_to(best)
+    rank, stalls = search.ledger.rank(search.predicted), 0
     start = np.r_[np.zeros(n_classes), [-np.log(2)] * abstain]  # above 1/2 no two classes compete
     restarts = max(4, RESTARTS * _ROWS // max(len(task.y), _ROWS)) if len(best) > 2 else 1
     patience = max(patience, _FREE_WORK // len(task.y))
@@ -106,10 +107,6 @@ class _OffsetSearch:
         if task.floors.abstain:
             scores = np.column_stack([scores, logsumexp(scores, axis=1)])
         self.ledger, self.scores, self.rows = Ledger(*tasks), scores, np.arange(len(scores))
-
-    def rank(self, offsets: Floats) -> tuple[float, ...]:
-        self.move_to(offsets)
-        return self.ledger.rank(self.predicted)
 
     def move_to(self, offsets: Floats) -> None:
         self.offsets, self.predicted = offsets, (self.scores + offsets).argmax(axis=1)

@@ -37,15 +37,13 @@ def floor_report(
 def missed_floors(report: pd.DataFrame, *, proven: bool = False) -> str:
     """Which floors a model misses, and the values that it reaches."""
     missed = []
-    for label, row in zip(report.index.tolist(), report.itertuples(), strict=True):
-        if row.met:
-            continue
+    for row in report[~report["met"]].itertuples():
         reached = "is never predicted"
         if row.predicted:
             reached = f"reaches precision {row.precision:.4g} and recall {row.recall:.4g}"
         floors = {"min_precision": row.min_precision, "min_recall": row.min_recall}
         wanted = ", ".join(f"{name}={v:g}" for name, v in floors.items() if not np.isnan(v))
-        missed.append(f"class {label!r} ({wanted}) {reached}")
+        missed.append(f"class {row.Index!r} ({wanted}) {reached}")
     verdict = (
         "No model can meet the floors" if proven else "No model that meets the floors was found"
     )

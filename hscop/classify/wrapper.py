@@ -10,7 +10,7 @@ from sklearn.utils import _safe_indexing, get_tags, indexable
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from hscop._arrays import Floats, Ints
-from hscop.classify.base import FloorClassifier, TakesWeightsAndGroups
+from hscop.classify.base import TakesWeightsAndGroups
 from hscop.classify.certify import Candidate, train
 from hscop.classify.clock import Clock
 from hscop.classify.cross_fitting import check_estimator, fitted_to, scores, splits
@@ -20,7 +20,7 @@ from hscop.classify.task import FitFloors, Task
 
 
 @dataclass(eq=False, repr=False)
-class OffsetClassifier(MetaEstimatorMixin, TakesWeightsAndGroups, FloorClassifier):
+class OffsetClassifier(MetaEstimatorMixin, TakesWeightsAndGroups):
     """Any scikit-learn classifier, with an offset on each class's score so that floors hold.
 
     The offsets are chosen on out-of-fold scores, for all the floors at once. The floors must also

@@ -107,7 +107,8 @@ def _best_tree(
     predicted = [_out_of_fold(task, candidate, clock) for candidate in candidates]
     ledger = Ledger(tested)
     merits = [ledger.merit(ledger.totals(each), _PENALTY) for each in predicted]
-    errors = [ledger.error(each, predicted[int(np.argmax(merits))]) for each in predicted]
+    best = ledger.gains(predicted[int(np.argmax(merits))])
+    errors = [np.linalg.norm(ledger.gains(each) - best) for each in predicted]  # of the differences
     good = np.flatnonzero(np.add(merits, errors) >= max(merits))
     chosen = int(min(good, key=lambda k: np.count_nonzero(candidates[k].planes)))
     if good[0] == 0 and not ledger.rank(predicted[0])[0]:
