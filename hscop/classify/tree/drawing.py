@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -27,17 +26,20 @@ _INK, _EDGE = "#222222", "#767676"
 _SIGNS = str.maketrans({"-": "−", "*": "×", ">": "≥", "<": "≤", "=": None})
 
 
-@dataclass
 class _Box:
     """A node's lines of text, its size, its top left corner, and its branches, "yes" first."""
 
-    node: Node
-    lines: list[str]
-    width: float
-    height: float
-    branches: list[_Box]
-    x: float = 0.0
-    y: float = 0.0
+    def __init__(self, node: Node, *, narrow: bool) -> None:
+        first, *rest = node.parts
+        if node.branches:
+            self.lines = wrapped([first, *map(_typeset, rest)], 26 if narrow else 72)
+        else:
+            self.lines = node.parts if narrow else [f"{first}:  {', '.join(rest)}"]
+        self.node, self.branches = node, [_Box(branch, narrow=narrow) for branch in node.branches]
+        font, measure = FontProperties(size=_FONT), text_to_path.get_text_width_height_descent
+        width = max(measure(line, font, False)[0] for line in self.lines)
+        self.width, self.height = 1.04 * width + 2 * _PAD, _LINE * len(self.lines) + _PAD
+        self.x = self.y = 0.0
 
     def walk(self) -> Iterator[_Box]:
         yield self
@@ -53,7 +55,7 @@ class _Box:
 def draw_tree(model: Any, feature_names: Any = None, ax: Axes | None = None) -> Axes:
     """Draw a fitted `TreeClassifier`, on a new figure of the right size or shrunk to fit `ax`."""
     tree = outline(model, feature_names)
-    spread, listed = _boxes(tree, narrow=True), _boxes(tree, narrow=False)
+    spread, listed = _Box(tree, narrow=True), _Box(tree, narrow=False)
     _spread(spread, 0.0, 0.0)
     _list(listed, 0.0, 0.0)
     if ax is None:
@@ -78,18 +80,6 @@ def draw_tree(model: Any, feature_names: Any = None, ax: Axes | None = None) -> 
 def _zoom(root: _Box, ax: Axes) -> float:
     (width, height), points = root.extent(), 72 / ax.figure.dpi
     return min(1.0, ax.bbox.width * points / width, ax.bbox.height * points / height)
-
-
-def _boxes(node: Node, *, narrow: bool) -> _Box:
-    first, *rest = node.parts
-    if node.branches:
-        lines = wrapped([first, *map(_typeset, rest)], 26 if narrow else 72)
-    else:
-        lines = node.parts if narrow else [f"{first}:  {', '.join(rest)}"]
-    branches = [_boxes(branch, narrow=narrow) for branch in node.branches]
-    font = FontProperties(size=_FONT)
-    width = max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
-    return _Box(node, lines, 1.04 * width + 2 * _PAD, _LINE * len(lines) + _PAD, branches)
 
 
 def _typeset(part: str) -> str:
