@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -47,7 +47,10 @@ class AxisTree:
         return sum(split != NO_SPLIT for split in self.splits)
 
     def leaves(self, X: Floats) -> Ints:
-        return leaves_of(X, *map(np.array, zip(*self.splits, strict=True)))
+        """The leaf that each row reaches."""
+        blocks = np.array_split(X, 1 + len(X) * len(self.splits) // 2**22)  # to bound the memory
+        sides = (np.where(outcomes(block, self.splits), 1.0, -1.0) for block in blocks)
+        return np.concatenate([route(side)[0] for side in sides])
 
     def predict(self, X: Floats) -> Ints:
         return self.labels[self.leaves(X)]
@@ -112,14 +115,6 @@ class Incumbent:
             self.tree, self.missed, self.value, self.found = tree, missed, value, time.time()
 
 
-def leaves_of(X: Floats, feature: Ints, low: Floats, high: Floats) -> Ints:
-    """The leaf that each row reaches."""
-    blocks = np.array_split(X, 1 + len(X) * len(feature) // 2**22)  # to bound the memory
-    values = (block[:, feature] for block in blocks)
-    sides = (np.where((low <= v) & (v < high), 1.0, -1.0) for v in values)
-    return np.concatenate([route(side)[0] for side in sides])
-
-
 def from_cart(cart: Any, depth: int, split: Callable[[int, float], AxisSplit]) -> AxisTree:
     """A fitted scikit-learn tree. `split` translates each of its columns and thresholds."""
     tree, inner = cart.tree_, 2**depth - 1
@@ -157,7 +152,7 @@ def one_hot_splits(X: Floats) -> list[AxisSplit]:
     return splits
 
 
-def outcomes(X: Floats, splits: list[AxisSplit]) -> Mask:
+def outcomes(X: Floats, splits: Sequence[AxisSplit]) -> Mask:
     """For each row and test, whether the row goes right."""
     columns = [(low <= X[:, feature]) & (X[:, feature] < high) for feature, low, high in splits]
     return np.array(columns, bool).reshape(len(splits), len(X)).T

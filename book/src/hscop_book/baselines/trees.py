@@ -18,14 +18,7 @@ from hscop.classify.task import Task
 from hscop.classify.tree.estimator import MAX_DEPTH
 from hscop.solvers.dispatch import check_solver
 from hscop.solvers.mip import Limits
-from hscop_book.baselines.axis import (
-    AxisSplit,
-    AxisTree,
-    Incumbent,
-    from_cart,
-    leaves_of,
-    one_hot_splits,
-)
+from hscop_book.baselines.axis import AxisSplit, AxisTree, Incumbent, from_cart, one_hot_splits
 from hscop_book.baselines.binoct import BinaryEncoding
 from hscop_book.baselines.flow import Benders, Flow
 from hscop_book.baselines.program import Allowance, Formulation
@@ -53,11 +46,15 @@ class _TreeBaseline(FloorClassifier):
 
     def apply(self, X: Any) -> Ints:
         """The leaf that each row of X reaches, counted from the left."""
-        return leaves_of(self._rows(X), self.feature_, self.low_, self.high_)
+        X = self._rows(X)
+        return self._tree().leaves(X)
 
     def _predicted(self, X: Floats) -> Ints:
-        leaves = leaves_of(X, self.feature_, self.low_, self.high_)
-        return np.searchsorted(self.classes_, self.leaf_class_)[leaves]
+        return self._tree().predict(X)
+
+    def _tree(self) -> AxisTree:
+        splits = tuple(map(AxisSplit, self.feature_, self.low_, self.high_))
+        return AxisTree(splits, np.searchsorted(self.classes_, self.leaf_class_))
 
     def _learn(self, task: Task, validation: Any = None) -> dict[str, Any]:
         began, deadline = time.time(), None
