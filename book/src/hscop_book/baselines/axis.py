@@ -12,7 +12,7 @@ import numpy as np
 from hscop._arrays import Floats, Ints, Mask
 from hscop.classify.task import Task, shortfall
 from hscop.problems.floors import confusion
-from hscop.problems.heap import below, route, totals
+from hscop.problems.heap import below, route
 
 BUCKETS = 5
 """A column with more values than this is cut into this many buckets for the flow models."""
@@ -55,21 +55,14 @@ class AxisTree:
     def predict(self, X: Floats) -> Ints:
         return self.labels[self.leaves(X)]
 
-    def counts(self, task: Task) -> Ints:
-        """The rows of each class that reach each node, the leaves last."""
-        counts = np.zeros((len(self.labels), task.n_classes), np.int64)
-        np.add.at(counts, (self.leaves(task.X), task.y), 1)
-        return totals(counts)
-
     def is_end(self, node: int) -> bool:
         return node >= len(self.splits) or self.splits[node] == NO_SPLIT
 
-    def ends(self, node: int = 0) -> list[int]:
-        """The nodes that predict: the first on each path that does not split."""
-        return [node] if self.is_end(node) else self.ends(2 * node + 1) + self.ends(2 * node + 2)
-
-    def label(self, end: int) -> int:
-        return int(self.labels[below(end, self.depth)[1][0]])
+    def ends(self, node: int = 0) -> dict[int, int]:
+        """The class at each node that predicts: the first on its path that does not split."""
+        if self.is_end(node):
+            return {node: int(self.labels[below(node, self.depth)[1][0]])}
+        return self.ends(2 * node + 1) | self.ends(2 * node + 2)
 
     def path(self, row: Floats) -> list[int]:
         """The nodes that a row visits, from the root to the one that predicts."""

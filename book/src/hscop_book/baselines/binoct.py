@@ -6,7 +6,6 @@ number of binaries does not grow with the rows. `l[r, leaf]` says that row r rea
 """
 
 from collections.abc import Iterator
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -78,9 +77,8 @@ class BinaryEncoding(Formulation):
             for c in floored:  # not in their paper: the leaf's false positives, if it predicts c
                 others = sum(self.weight[r] * m.l[r, leaf] for r in self.rows if self.y[r] != c)
                 yield others - (sum(size) - size[c]) * (1 - m.p[leaf, c]) <= m.false[leaf, c]
-        yield from self.precision_floors(
-            lambda c: size[c] - sum(m.e[:, c]), lambda c: sum(m.false[:, c])
-        )
+        for c in floored:
+            yield from self.precision_floor(c, size[c] - sum(m.e[:, c]), sum(m.false[:, c]))
 
     def _routing(self, m: Any, n: int, j: int) -> Iterator[Any]:
         """If node n splits on column j, each bit closes one side to a whole range of rows."""
@@ -112,16 +110,13 @@ class BinaryEncoding(Formulation):
             for bits, low, middle, high in bisections(0, len(self.thresholds[j]) - 1):
                 if low <= number <= high:
                     yield m.t[n, len(bits)], int(number > middle)
+        yield from ((m.p[leaf, c], 1) for leaf, c in enumerate(tree.labels.tolist()))
         for r, leaf in enumerate(tree.leaves(self.X).tolist()):
             yield m.l[r, leaf], 1
-        counts = tree.counts(self.task)[len(self.branches) :]
-        for leaf, c in product(self.leaves, self.classes):
-            if c != tree.labels[leaf]:
-                yield m.e[leaf, c], counts[leaf, c]
-                continue
-            yield m.p[leaf, c], 1
-            if c in self.task.floors.precision:
-                yield m.false[leaf, c], counts[leaf].sum() - counts[leaf, c]
+            if (c := int(tree.labels[leaf])) != self.y[r]:
+                yield m.e[leaf, self.y[r]], self.weight[r]
+                if c in self.task.floors.precision:
+                    yield m.false[leaf, c], self.weight[r]
 
     def decode(self, x: Floats) -> AxisTree:
         m, splits = self.model, []

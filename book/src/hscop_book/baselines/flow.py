@@ -60,9 +60,9 @@ class _Branching(Formulation):
         for n in self.branches:
             if not tree.is_end(n):
                 yield self.model.b[n, self.tests.index(tree.splits[n])], 1
-        for n in tree.ends():
+        for n, k in tree.ends().items():
             yield self.model.p[n], 1
-            yield self.model.w[n, tree.label(n)], 1
+            yield self.model.w[n, k], 1
 
     def decode(self, x: Floats) -> AxisTree:
         b = self.read(x, self.model.b.values()).reshape(len(self.branches), -1)
@@ -108,9 +108,8 @@ class Flow(_Branching):
             return sum(self.weight[i] * m.sink[i, n, k] for i in rows for n in self.nodes)
 
         m.value = self.objective(sum(predicted(k, True) for k in self.classes))
-        yield from self.precision_floors(
-            lambda k: predicted(k, True), lambda k: predicted(k, False)
-        )
+        for k in self.task.floors.precision:
+            yield from self.precision_floor(k, predicted(k, True), predicted(k, False))
 
     def encode(self, tree: AxisTree) -> Values:
         yield from super().encode(tree)

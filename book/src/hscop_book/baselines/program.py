@@ -93,17 +93,17 @@ class Formulation(ABC):
 
     @abstractmethod
     def encode(self, tree: AxisTree) -> Values:
-        """The variables that are not 0 at a tree, with their values."""
+        """The variables that are not 0 at a tree, with their values. Repeats add up."""
 
     @abstractmethod
     def decode(self, x: Floats) -> AxisTree:
         """The tree at a point."""
 
-    def precision_floors(self, hits: Any, false_alarms: Any) -> Iterator[Any]:
-        """(40n) and (40o), from functions that give a class's true and false positives."""
-        for k, floor in self.task.floors.precision.items():
-            yield (1 - floor) * hits(k) >= floor * false_alarms(k)
-            yield hits(k) >= 1
+    def precision_floor(self, k: int, hits: Any, false_alarms: Any) -> Iterator[Any]:
+        """(40n) and (40o), from the true and false positives of class k."""
+        floor = self.task.floors.precision[k]
+        yield (1 - floor) * hits >= floor * false_alarms
+        yield hits >= 1
 
     def check_size(self) -> None:
         if self.entries() > MAX_ENTRIES:
@@ -169,7 +169,7 @@ class Formulation(ABC):
             return mip
         start = np.zeros(len(mip.cost))
         for variable, value in self.encode(best.tree):
-            start[self._column[id(variable)]] = value
+            start[self._column[id(variable)]] += value
         return replace(mip, start=start)
 
     def read(self, x: Floats, variables: Iterable[Any]) -> Floats:
