@@ -89,8 +89,8 @@ class _ProgramBaseline(_TreeBaseline):
     def _solve(self, program: Formulation, allowance: Allowance, tuning: Any = None) -> Grown:
         """Refuse at once what cannot be solved. Then choose λ on the `tuning` rows, and solve."""
         check_solver(self.solver)
-        whole("threads", self.threads)
-        flag("charge_building", self.charge_building)
+        allowance.solver, allowance.threads = self.solver, whole("threads", self.threads)
+        allowance.charge_building = flag("charge_building", self.charge_building)
         program.check_size()
         needed, leaves = len(program.task.floors.classes), 2**program.depth
         if needed > leaves and self.on_infeasible == "raise":
@@ -102,8 +102,6 @@ class _ProgramBaseline(_TreeBaseline):
         if needed > leaves:
             program.start(best, allowance)
             return best, "infeasible"
-        allowance.solver, allowance.threads = self.solver, self.threads
-        allowance.charge_building = self.charge_building
         return best, program.solve(best, allowance)
 
 
@@ -170,11 +168,18 @@ class TunedCART(_Tuned):
     time_limit: float | None = None
 
     def _grow(self, task: Task, depth: int, allowance: Allowance, validation: Any) -> Grown:
-        parts = hold_out(task, validation, seed := allowance.seed)
-        self.best_params_, status = tune_cart(parts, depth, seed, allowance.deadline)
+        inner, held = hold_out(task, validation, allowance.seed)
+        grid, scores, longest = list(ParameterGrid(CART_GRID)), [], 0.0
+        for settings in grid:
+            began = time.time()
+            scores.append(_right(cart(inner, depth, allowance.seed, settings), held))
+            longest = max(longest, time.time() - began)
+            if allowance.limits().seconds < 3 * longest:  # one more trial, and the refit
+                break
+        self.best_params_ = grid[np.argmax(scores)]
         best = Incumbent(task, depth)
-        best.offer(cart(task, depth, seed, self.best_params_))
-        return best, status
+        best.offer(cart(task, depth, allowance.seed, self.best_params_))
+        return best, "converged" if len(scores) == len(grid) else "time_limit"
 
 
 def hold_out(task: Task, validation: Any, seed: int) -> tuple[Task, Task]:
@@ -201,21 +206,6 @@ def tune_penalty(parts: tuple[Task, Task], depth: int, deadline: float | None) -
     right, size = np.array([(_right(tree, inner), tree.size) for tree in trees]).T
     best = [trees[np.argmax((1 - penalty) * right - penalty * size)] for penalty in PENALTIES]
     return PENALTIES[np.argmax([_right(tree, held) for tree in best])]
-
-
-def tune_cart(
-    parts: tuple[Task, Task], depth: int, seed: int, deadline: float | None
-) -> tuple[dict[str, Any], str]:
-    """The settings that do best on the validation rows, and whether all of them were tried."""
-    inner, held = parts
-    grid, scores, longest = list(ParameterGrid(CART_GRID)), [], 0.0
-    for settings in grid:
-        began = time.time()
-        scores.append(_right(cart(inner, depth, seed, settings), held))
-        longest = max(longest, time.time() - began)
-        if Limits(deadline).seconds < 3 * longest:  # one more trial, and the refit
-            break
-    return grid[np.argmax(scores)], "converged" if len(scores) == len(grid) else "time_limit"
 
 
 def cart(task: Task, depth: int, seed: int, settings: dict[str, Any]) -> AxisTree:
