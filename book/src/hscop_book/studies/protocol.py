@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import StratifiedKFold, train_test_split
+from sklearn.model_selection import PredefinedSplit, StratifiedKFold, train_test_split
 from sklearn.preprocessing import StandardScaler
 
 from hscop._arrays import Floats, Ints
@@ -108,8 +108,9 @@ class Instance:
         data = self.data()
         y, every = data.y, np.arange(len(data.y))
         if self.study == "score":
-            held_out = (_stratified_folds(y) if data.folds is None else data.folds) == self.fold
-            train, test = every[~held_out], every[held_out]
+            drawn = StratifiedKFold(len(FOLDS), shuffle=True, random_state=_SEED)
+            splitter = drawn if data.folds is None else PredefinedSplit(data.folds)
+            train, test = list(splitter.split(y, y))[FOLDS.index(self.fold)]
             inner, validation = train, every[:0]
         else:
             seed = _SEED + self.fold
@@ -181,14 +182,6 @@ def own_instances(
 
 def _stratified(rows: Ints, y: Ints, seed: int, **size: float) -> list[Ints]:
     return train_test_split(rows, stratify=y[rows], random_state=seed, **size)
-
-
-def _stratified_folds(y: Ints) -> Ints:
-    folds = np.empty_like(y)
-    splitter = StratifiedKFold(len(FOLDS), shuffle=True, random_state=_SEED)
-    for fold, (_, test) in zip(FOLDS, splitter.split(y, y), strict=True):
-        folds[test] = fold
-    return folds
 
 
 def _standardised(data: Dataset, train: Ints, test: Ints, scaled_on: Ints) -> Split:
