@@ -54,7 +54,7 @@ BLOCKS = {
 }
 
 
-def budget(study: str, block: str) -> float:
+def budget(study: str) -> float:
     return WORK / 2 if study == "pareto" else WORK
 
 

@@ -45,27 +45,13 @@ BLOCKS = {
 """Fold 1 was used for tuning."""
 
 
-def budget(study: str, block: str) -> float | None:
-    return BLOCKS[block].seconds
-
-
 def settings_of(method: str, depth: int | None, rows: int, seconds: float) -> Settings:
     """The values that won the tuning, but for the untuned Full MIP and for the paper's band."""
     if method == "full-mip":
         return Settings(heuristic=False, node_limit=None)
-    highs = {
-        "mip_feasibility_tolerance": 1e-6,
-        "mip_heuristic_run_feasibility_jump": True,
-        "mip_heuristic_effort": 0.5,
-    }
-    tuned = Settings(
-        epsilon=1e-3,
-        epsilons=(1e-2, 1e-3),
-        heuristic=False,
-        binaries=80,
-        subproblem_seconds=None if ENGINES[method] in ("full-mip", "idsa") else seconds / 4,
-        node_limit=None,
-        solver_options={"highs": highs},
+    limit = None if ENGINES[method] in ("full-mip", "idsa") else seconds / 4
+    tuned = Settings.mip_only(
+        "full-mip", band="auto", binaries=80, subproblem_seconds=limit, node_limit=None
     )
     if method in ("full-mip-tuned", "idsa-pip-narrow"):
         return tuned

@@ -23,7 +23,7 @@ MARGIN = 1.0
 _OVERHEAD = 0.3  # seconds for a run to be set up, to overrun its limit and to be saved
 
 DESIGNS: dict[str, ModuleType] = {"ladder": ladder, "full": full}
-"""The profiles that have `METHODS` and `BLOCKS` of their own, with `budget` and `settings_of`."""
+"""The profiles that have `METHODS` and `BLOCKS` of their own, with `settings_of`."""
 
 # A record names these settings always, and others only off their defaults, so that old ids stand.
 _ALWAYS_RECORDED = (
@@ -313,7 +313,7 @@ def planned(
     limit: float | None = chosen.score_seconds if study == "score" else chosen.tree_seconds
     appendix = chosen.appendix and how.engine != "auto"
     if block:
-        limit = DESIGNS[profile].budget(study, block)
+        limit = full.budget(study) if chosen.by_work else ladder.BLOCKS[block].seconds
     elif appendix:
         limit = None if how.engine else APPENDIX_SECONDS
     if not how.floors:
