@@ -1,18 +1,14 @@
 """Two other ways to search near the incumbent, written as a reader would write a method."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hscop import Band
-
-if TYPE_CHECKING:
-    from hscop._arrays import Floats, Mask
-    from hscop.plugins import IntegerProgram
+from hscop._arrays import Floats, Mask
+from hscop.plugins import IntegerProgram
 
 
 class RandomBand(Band):

@@ -1,6 +1,5 @@
 """A reader's own method in a study: what kind it is, and how it reaches a worker."""
 
-import copy
 import hashlib
 import inspect
 import json
@@ -87,10 +86,9 @@ def _kind(method: Any) -> Kind:
 
 
 def _with_fractions(band: Band, usual: Band) -> Band:
-    """A band that sets none of the parameters of `Band` gets those of the usual one."""
+    """A band that sets none of the parameters of `Band` gets those of the usual one, in place."""
     names = [parameter.name for parameter in fields(Band)]
     if all(getattr(band, name) == getattr(Band(), name) for name in names):
-        band = copy.copy(band)
         vars(band).update({name: getattr(usual, name) for name in names})
     return band
 

@@ -29,8 +29,7 @@ def run_rung(
     rows, seconds = whole("rows", rows), number("seconds", seconds, above=True)
     runs = dict.fromkeys(
         replace(run, instance=replace(run.instance, max_rows=rows), time_limit=seconds)
-        for run in plan(study, "ladder", datasets=[dataset], blocks=["sizes"])
-        if run.instance.fold in folds
+        for run in plan(study, "ladder", datasets=[dataset], blocks=["sizes"], folds=folds)
     )
     with tempfile.TemporaryDirectory(prefix="hscop-") as folder:
         results, records = Study(list(runs), folder, jobs=1).run(), load_records(folder)

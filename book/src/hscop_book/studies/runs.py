@@ -95,14 +95,9 @@ class StudyRun:
         return self.profile in PROFILES and PROFILES[self.profile].by_work
 
     @property
-    def is_clocked(self) -> bool:
-        """Whether its work cannot be counted, so that even under `full` seconds have to stop it."""
-        return self.kind == "function" or (self.by_work and self.engine == "full-mip")
-
-    @property
     def waits(self) -> bool:
-        """Whether it comes after the runs whose work is counted, to get as long as they took."""
-        return self.by_work and self.is_clocked
+        """Whether its work cannot be counted, so it follows the counted runs and gets as long."""
+        return self.by_work and (self.kind == "function" or self.engine == "full-mip")
 
     @property
     def expected_seconds(self) -> float:
@@ -110,7 +105,8 @@ class StudyRun:
         if not self.appendix:
             return (self.time_limit or 0) + _OVERHEAD
         printed = _published_seconds(self.instance.study)[self.like]
-        return (APPENDIX_SECONDS if self.method == "full-mip" else printed) / self._speedup
+        seconds = APPENDIX_SECONDS if self.method == "full-mip" else printed
+        return seconds / PROFILES[self.profile].speedup
 
     @property
     def settings(self) -> Settings:
@@ -129,8 +125,8 @@ class StudyRun:
             return design.settings_of(self.like, instance.depth, rows, self.time_limit)
         paper = Settings.paper(str(self.engine), depth=instance.depth, rows=rows)
         names = "subproblem_seconds", "stall_seconds", "start_seconds"
-        times: dict[str, Any] = {name: getattr(paper, name) for name in names}
-        times = {name: seconds and seconds / self._speedup for name, seconds in times.items()}
+        speedup = PROFILES[self.profile].speedup
+        times = {name: getattr(paper, name) / speedup for name in names if getattr(paper, name)}
         gurobi = {**paper.solver_options["gurobi"], "Seed": self.seed % 10**9}
         threads = 1 if instance.max_rows else paper.threads
         return replace(paper, threads=threads, solver_options={"gurobi": gurobi}, **times)
@@ -155,10 +151,6 @@ class StudyRun:
         if self.how.own:
             given["own"] = {"kind": self.how.own.kind, "digest": self.how.own.digest}
         return json.loads(json.dumps(given, default=_plain))
-
-    @property
-    def _speedup(self) -> float:
-        return PROFILES[self.profile].speedup
 
     def describe(self, fold: Fold) -> dict[str, Any]:
         """The `run` part of a record. Its `id` is a hash of all the rest."""
@@ -202,8 +194,7 @@ def is_current(about: dict[str, Any]) -> bool:
     A reader's method has only to have had that budget.
     """
     instance, (_, method, profile, solver, seed, block) = instance_of(about), cell_of(about)
-    blocks = DESIGNS[profile].BLOCKS if profile in DESIGNS else [None]
-    if profile not in PROFILES or block not in blocks:
+    if profile not in PROFILES or block not in _blocks(instance.study, profile):
         return False
     known, settings = method in methods_of(profile, instance.study), about.get("settings", {})
     like = method if known else usual_method(instance.study)

@@ -80,7 +80,7 @@ class StudyTask:
         chosen, limit = replace(run.settings, **settings), run.time_limit
         if run.appendix and self.depth is None:
             chosen = replace(chosen, big_m=self.model.paper_settings("pip").big_m)
-        if run.is_clocked or seconds < np.inf:
+        if limit or run.kind == "function" or seconds < np.inf:
             limit = min(seconds, self.seconds_left if run.kind == "function" else self.seconds)
             if limit <= 0:
                 return self.model.evaluate(x)
