@@ -43,9 +43,8 @@ def commit(root: Path, *folders: str) -> str | None:
     with contextlib.suppress(OSError, subprocess.CalledProcessError):
         if (root / ".git").exists():
             changed = git(["git", "diff", "--name-only", "HEAD", "--", *folders])
-            return git(["git", "rev-parse", "--short=12", "HEAD"]).strip() + "-dirty" * bool(
-                changed
-            )
+            head = git(["git", "rev-parse", "--short=12", "HEAD"]).strip()
+            return f"{head}-dirty" if changed else head
     return None
 
 

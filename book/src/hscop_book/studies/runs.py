@@ -96,7 +96,7 @@ class StudyRun:
 
     @property
     def waits(self) -> bool:
-        """Whether its work cannot be counted, so it follows the counted runs and gets as long."""
+        """Whether its work cannot be counted, so that it gets as long as the counted runs took."""
         return self.by_work and (self.kind == "function" or self.engine == "full-mip")
 
     @property
