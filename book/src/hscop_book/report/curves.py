@@ -33,13 +33,7 @@ def draw_progress(
             shown = np.append(times[1:] > first, True)  # only the last of the points before `first`
             times, best = times[shown], best[shown]
             times, best = np.append(times, seconds), np.append(best, best[-1])
-        ax.step(
-            times,
-            best,
-            where="post",
-            markevery=[-1] if len(best) else None,
-            **look(method)._asdict(),
-        )
+        ax.step(times, best, where="post", markevery=slice(-1, None), **look(method)._asdict())
     ax.set(xscale="log", xlim=(first, seconds * 1.3), xlabel="seconds")
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.xaxis.set_minor_formatter(NullFormatter())

@@ -39,10 +39,8 @@ class Table:
 
     def _repr_html_(self) -> str:
         title, source = f"<strong>{escape(self.title)}.</strong>", escape(self.source)
-        with pd.option_context("display.max_colwidth", None):
-            table = self.frame.map(_cell).to_html(
-                border=0, index_names=False, classes="prose" if self.prose else None
-            )
+        classes = "prose" if self.prose else None
+        table = self.frame.map(_cell).to_html(border=0, index_names=False, classes=classes)
         if self.frame.empty:
             table = "<em>There are no runs for this table.</em>"
         body = f'<div class="hscop-table tex2jax_ignore">{table}</div>'
@@ -54,14 +52,13 @@ class Table:
     def to_latex(self) -> str:
         """A `table` environment with the title and source as its caption. It needs `booktabs`."""
         frame = self.frame.map(_cell).map(_latex).rename(index=_latex, columns=_latex)
-        with pd.option_context("display.max_colwidth", None):
-            return frame.to_latex(
-                caption=_latex(f"{self.title}. {self.source}".strip()),
-                column_format="l" * frame.index.nlevels + "rl"[self.prose] * frame.shape[1],
-                index_names=False,
-                multirow=False,
-                escape=False,
-            )
+        return frame.to_latex(
+            caption=_latex(f"{self.title}. {self.source}".strip()),
+            column_format="l" * frame.index.nlevels + "rl"[self.prose] * frame.shape[1],
+            index_names=False,
+            multirow=False,
+            escape=False,
+        )
 
     def __repr__(self) -> str:
         return f"{self.title}. {self.source}"

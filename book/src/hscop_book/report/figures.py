@@ -50,14 +50,10 @@ def score_times(runs: pd.DataFrame) -> Figure:
     """Figure 2, and its panel (a) again with Full MIP's clock stopped at its best point."""
     figure, axes = plt.subplots(1, 3, figsize=(6.4, 3), sharey=True)
     methods = comparisons.challengers(runs)
+    decomposing = [method for method in methods if "idsa" in method]
     panels = [
         ("(a) against Full MIP's\nwhole run", methods, "full-mip", "seconds"),
-        (
-            "(b) against ISA-PIP's\nwhole run",
-            [m for m in methods if "idsa" in m],
-            "isa-pip",
-            "seconds",
-        ),
+        ("(b) against ISA-PIP's\nwhole run", decomposing, "isa-pip", "seconds"),
         ("(c) against Full MIP's\nbest point", methods, "full-mip", "best_seconds"),
     ]
     for ax, (title, shown, rival, clock) in zip(axes, panels, strict=True):
@@ -145,10 +141,9 @@ def tree_means(runs: pd.DataFrame) -> Figure:
     names, methods = comparisons.datasets("tree", runs), comparisons.methods(runs)
     on = ["dataset", "depth", "floors", "fold"]
     theirs = published.runs("tree").query("method == 'idsa-pip'").merge(runs[on].drop_duplicates())
-    tick: dict[str, Any] = {"ls": "", "marker": "|", "mew": 2, "color": style.BLACK}
     for ax, column in zip(axes, ["objective", "test_accuracy"], strict=True):
         means = theirs.groupby("dataset")[column].mean().reindex(names)
-        ax.plot(means, range(len(names)), ms=22, **tick)
+        ticks = ax.plot(means, range(len(names)), "k|", ms=18, label="the authors' IDSA-PIP")
         for k, method in enumerate(methods):
             drawn = look(runs, method)
             for name, own in runs[runs["method"] == method].groupby("dataset"):
@@ -158,9 +153,7 @@ def tree_means(runs: pd.DataFrame) -> Figure:
         ax.set_xlabel(f"mean {column.replace('_', ' ')}")
     axes[0].set_yticks(range(len(names)), names, parse_math=False)
     axes[0].invert_yaxis()
-    return finish(
-        figure, runs, methods, Line2D([], [], label="the authors' IDSA-PIP", **tick), ls=""
-    )
+    return finish(figure, runs, methods, *ticks, ls="")
 
 
 def finish(
@@ -198,24 +191,19 @@ def pareto_curves(runs: pd.DataFrame, dataset: str, depth: int, watched: str = "
         ax.set_axis_off()
         return figure
     folds, twinned = runs.groupby("fold"), runs.assign(method=runs["method"].replace(_TWINS))
-    size = 6.4, max(3.6, 1.2 + 1.65 * len(folds))
-    figure, axes = plt.subplots(len(folds), 2, figsize=size, sharex="col", squeeze=False)
+    figure = plt.figure(figsize=(6.4, max(3.6, 1.2 + 1.65 * len(folds))))
+    axes = figure.subplots(len(folds), 2, sharex="col", sharey="row", squeeze=False)
     for row, (fold, same) in zip(axes, folds, strict=True):
-        row[1].sharey(row[0])
-        row[1].tick_params(labelleft=False)
         row[0].set_ylabel(f"accuracy, fold {fold}")
         for ax, part in zip(row, PARTS, strict=True):
             _panel(ax, same, part, twinned)
+    known = CATALOGUE.get(("tree", dataset))
+    watched = watched or (known.classes[0] if known else "the class with the floor")
     for top, bottom, name in zip(axes[0], axes[-1], PARTS.values(), strict=True):
         top.set_title(f"{dataset}, depth {depth}: {name} data", parse_math=False)
-        bottom.set_xlabel(f"precision on “{watched or _first_class(dataset)}”", parse_math=False)
+        bottom.set_xlabel(f"precision on “{watched}”", parse_math=False)
     hollow = Line2D([], [], marker="o", color=style.GREY, label="without a floor", **_HOLLOW)
     return finish(figure, twinned, comparisons.methods(twinned), hollow, ls="")
-
-
-def _first_class(dataset: str) -> str:
-    known = ("tree", dataset) in CATALOGUE
-    return CATALOGUE["tree", dataset].classes[0] if known else "the class with the floor"
 
 
 def _panel(ax: Axes, runs: pd.DataFrame, part: str, twinned: pd.DataFrame) -> None:

@@ -100,27 +100,15 @@ def mip_only(method: str) -> Look:
 
 def use() -> None:
     """Apply the book's style to matplotlib. Figures are opaque, so they read in a dark theme."""
-    mpl.rcParams.update(
-        {
-            "axes.axisbelow": True,
-            "axes.facecolor": "white",
-            "axes.grid": True,
-            "axes.prop_cycle": cycler(
-                color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INDIGO, WINE, GREY]
-            ),
-            "axes.spines.right": False,
-            "axes.spines.top": False,
-            "axes.titlesize": "medium",
-            "figure.constrained_layout.use": True,
-            "figure.dpi": 130,
-            "figure.facecolor": "white",
-            "figure.figsize": (6.4, 3.8),
-            "font.size": 10,
-            "grid.color": "#E6E6E6",
-            "image.cmap": "cividis",
-            "legend.frameon": False,
-            "lines.linewidth": 1.8,
-            "lines.markersize": 5,
-            "savefig.facecolor": "white",
-        }
-    )
+    colors = [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INDIGO, WINE, GREY]
+    mpl.rc("axes", axisbelow=True, facecolor="white", grid=True, titlesize="medium")
+    mpl.rc("axes", prop_cycle=cycler(color=colors))
+    mpl.rc("axes.spines", right=False, top=False)
+    mpl.rc("figure", dpi=130, facecolor="white", figsize=(6.4, 3.8))
+    mpl.rc("figure.constrained_layout", use=True)
+    mpl.rc("font", size=10)
+    mpl.rc("grid", color="#E6E6E6")
+    mpl.rc("image", cmap="cividis")
+    mpl.rc("legend", frameon=False)
+    mpl.rc("lines", linewidth=1.8, markersize=5)
+    mpl.rc("savefig", facecolor="white")
