@@ -1,7 +1,6 @@
 """Figures of the tables that `make bench` writes."""
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -30,21 +29,14 @@ def headline(runs: pd.DataFrame) -> Figure:
 def races(curves: pd.DataFrame) -> Figure:
     """A panel for each data set of one study, with each method's objective against time."""
     curves = curves[curves["seed"].fillna(0) == 0] if "seed" in curves else curves
-    groups = curves.groupby("dataset", sort=False)
-    rows = -(-len(groups) // 2)
-    figure, axes = plt.subplots(rows, 2, figsize=(6.4, 0.5 + 2 * rows), squeeze=False)
-    for ax, (name, part) in zip(axes.flat, groups, strict=False):
+    groups = curves.assign(residual=~curves["feasible"]).groupby("dataset", sort=False)
+    figure, axes = plt.subplots(len(groups), figsize=(6.4, 0.5 + 2 * len(groups)), squeeze=False)
+    for ax, (name, part) in zip(axes.flat, groups, strict=True):
         for method, curve in part.groupby("method", sort=False):
-            history = curve.assign(residual=np.where(curve["feasible"], 0, 1))
             seconds = curve["time_limit"].iloc[0]
-            draw_progress(
-                ax, {str(method): history}, seconds, first=0.02, look=style.with_heuristic
-            )
-        ax.set(title=name, xlabel="", xlim=(0.02, 1.4 * curves["time_limit"].max()))
+            draw_progress(ax, {str(method): curve}, seconds, first=0.02, look=style.with_heuristic)
+        ax.set(title=name, xlim=(0.02, 1.4 * curves["time_limit"].max()))
         ax.set_ylim(bottom=part.loc[part["stage"] == "end", "objective"].min() - 0.05)
-    for ax in axes.flat[len(groups) :]:
-        ax.remove()
-    figure.supxlabel("seconds", fontsize="medium")
     figure.supylabel("best feasible objective", fontsize="medium")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure

@@ -112,23 +112,16 @@ def single_runs(study: str, runs: pd.DataFrame) -> Iterator[Table]:
     """Tables 6–11 or 16–23, and their like: for each data set, these runs and the authors'."""
     for dataset in comparisons.datasets(study, pd.concat([published.runs(study), runs])):
         both = _with_authors(study, runs, dataset)
-        frame = both[list(_FIGURES)].rename(columns=_FIGURES)
-        frame["seconds"] = frame["seconds"].map(seconds)
-        objective = both["objective"].astype(object).where(both["feasible"], "infeasible")
-        frame.insert(0, "objective", objective)
-        for part in "train", "test":
-            by_class = both.reindex(columns=[f"{part}_precision{end}" for end in ("", "_2", "_3")])
-            frame[f"{part} prec."] = [
-                " ".join(f"{value:.3f}".replace("nan", "–") for value in values[: len(floors)])
-                for values, floors in zip(by_class.values, both["floors"].str.split(), strict=True)
-            ]
         setting = both["floors"]
         if study == "tree":
             setting = both["depth"].map("depth {:.0f}, ".format) + setting
-        levels = [setting, both["fold"].map("fold {}".format), both["label"], both["source"]]
+        both = both.set_index([setting, both["fold"].map("fold {}".format), "label", "source"])
+        both["objective"] = both["objective"].astype(object).where(both["feasible"], "infeasible")
+        both["seconds"] = both["seconds"].map(seconds)
+        precisions = both.filter(regex=r"_precision(_\d)?$").dropna(axis="columns", how="all")
         title = f"{_numbers(study, dataset)}every run on {dataset}"
-        source = f"{provenance(runs)} {_BESIDE}"
-        yield Table(title, frame.set_axis(pd.MultiIndex.from_arrays(levels)), source, folded=True)
+        frame = both[["objective", *_FIGURES, *precisions]]
+        yield Table(title, frame, f"{provenance(runs)} {_BESIDE}", folded=True)
 
 
 def _with_authors(study: str, runs: pd.DataFrame, dataset: str) -> pd.DataFrame:
