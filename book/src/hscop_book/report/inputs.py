@@ -5,11 +5,10 @@ from typing import Any
 import pandas as pd
 
 from hscop.settings import Settings
-from hscop_book.paths import DATA
+from hscop_book.report import benchmarks
 from hscop_book.report.display import Table
 from hscop_book.studies import published
 from hscop_book.studies.protocol import instances
-from hscop_book.studies.runs import plan
 
 _OUR_CODE = "Read from our code."
 
@@ -36,9 +35,7 @@ def score_floors() -> Table:
     for instance in instances("score"):
         if instance.fold == 1:
             rows.setdefault(instance.dataset, []).append(instance.floors_text)
-    frame = pd.DataFrame.from_dict(rows, orient="index").rename(
-        columns=lambda k: f"setting {k + 1}"
-    )
+    frame = pd.DataFrame(rows, index=[f"setting {k}" for k in (1, 2, 3, 4)]).T
     title = "Table 5, continued: the floors, each as class:precision"
     return Table(title, frame, _OUR_CODE, folded=True)
 
@@ -69,18 +66,14 @@ def tuning_grids() -> Table:
     """Table 15."""
     from hscop_book.baselines.trees import CART_GRID, PENALTIES
 
-    runs = plan("pareto", methods=["c-pip"])
-    limits = {(i.dataset, i.depth, i.fold): i.max_features for i in instances("pareto")}
+    grid = instances("pareto")
+    limits = {(i.dataset, i.depth, i.fold): i.max_features for i in grid}
     by_fold = pd.Series(limits).dropna().astype(int).sort_index().groupby(level=[0, 1]).agg(list)
-    rows: dict[tuple[str, str], Any] = {
-        ("PIP, auto", "τ₁"): sorted({f"{run.instance.tau:g}" for run in runs}),
-        **{
-            ("PIP, auto", f"τ₀ on {name} at depth {depth}, by fold"): values
-            for (name, depth), values in by_fold.to_dict().items()
-        },
-        ("flow models", "λ"): PENALTIES,
-        **{("CART", name): values for name, values in CART_GRID.items()},
-    }
+    rows: dict[tuple[str, str], Any] = {("PIP, auto", "τ₁"): sorted({f"{i.tau:g}" for i in grid})}
+    for (name, depth), values in by_fold.to_dict().items():
+        rows["PIP, auto", f"τ₀ on {name} at depth {depth}, by fold"] = values
+    rows["flow models", "λ"] = PENALTIES
+    rows |= {("CART", name): values for name, values in CART_GRID.items()}
     frame = pd.Series({key: ", ".join(map(str, values)) for key, values in rows.items()})
     title = "Table 15: the settings of the models"
     return Table(title, frame.to_frame("values"), _OUR_CODE, folded=True, prose=True)
@@ -92,6 +85,4 @@ def _alike(own: object, printed: object) -> bool:
 
 
 def _sizes(study: str) -> pd.DataFrame:
-    return (
-        pd.read_csv(DATA / "benchmarks" / "sizes.csv").query("study == @study").set_index("dataset")
-    )
+    return benchmarks.read("sizes").query("study == @study").set_index("dataset")

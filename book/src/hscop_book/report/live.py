@@ -1,11 +1,9 @@
 """One instance of a study, on a table of the paper's or a reader's own, ready for a live fit."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +11,10 @@ from numpy.typing import NDArray
 
 from hscop._checks import whole
 from hscop_book.studies import published
+from hscop_book.studies.fitting import live_task
 from hscop_book.studies.own_table import OWN, coded
 from hscop_book.studies.protocol import Instance, instances
-
-if TYPE_CHECKING:
-    from hscop_book.studies.task import StudyTask
+from hscop_book.studies.task import StudyTask
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,8 +59,6 @@ class LiveInstance:
 
     def task(self) -> StudyTask:
         """The very problem, start and budget that the profile `full` gives a method."""
-        from hscop_book.studies.fitting import live_task
-
         return live_task(self._instance)
 
     def measure(self, model: Any, watched: str) -> dict[str, Any]:
@@ -128,17 +123,16 @@ def load_instance(
     data = instance.data()
     if floors:
         instance = replace(instance, floors=coded(floors, data))
-    split = instance.rows()
     # A stratified sample has to leave out a row for each class.
-    sampled = rows is not None and rows <= len(split.train) - len(data.class_names)
-    if sampled:
-        split = replace(instance, max_rows=rows).rows()
+    if rows is not None and rows <= len(instance.rows().train) - len(data.class_names):
+        instance = replace(instance, max_rows=rows)
+    split = instance.rows()
     if absent := set(data.class_names) - set(data.labels[split.train].tolist()):
         raise ValueError(f"A sample of {rows} has no row of the class {min(absent)!r}. Raise rows.")
     theirs = published.runs(study)
     same = (theirs["dataset"] == instance.dataset) & (theirs["fold"] == fold)
     same &= theirs["floors"] == instance.floors_text
-    same &= instance == papers and not sampled
+    same &= instance == papers
     if depth:
         same &= theirs["depth"] == depth
     return LiveInstance(
@@ -152,5 +146,5 @@ def load_instance(
         max_features=instance.max_features,
         authors=theirs[same],
         notes=data.notes,
-        _instance=replace(instance, max_rows=rows if sampled else None),
+        _instance=instance,
     )

@@ -8,14 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hscop_book.report import comparisons, style
-from hscop_book.report.comparisons import (
-    IDSA_PIPS,
-    PAPERS_METHODS,
-    TIE,
-    dominance,
-    duel,
-    time_ratio,
-)
+from hscop_book.report.comparisons import TIE, dominance, duel, time_ratio
 from hscop_book.report.display import count, percent
 from hscop_book.studies import judging, published
 from hscop_book.studies.judging import QUESTIONS, Judgement, judge
@@ -56,37 +49,35 @@ def in_authors_files() -> dict[str, Judgement]:
 
 def summary(runs: pd.DataFrame) -> str:
     """What the replication did not reproduce, and what it did, as a list in Markdown."""
-    paper, mixed = (_findings(runs, method) for method in IDSA_PIPS)
-    added = [claim for claim in _listed(mixed, "yes") if paper[claim][0] != "yes"]
+    reproduced, not_reproduced = _findings(runs, "idsa-pip")
+    reached, not_reached = _findings(runs, "idsa-pip-mixed")
+    added = [claim for claim in reached if claim not in reproduced]
     lines = {
-        "Not reproduced by the paper's IDSA-PIP": _listed(paper, "no", "undecided"),
+        "Not reproduced by the paper's IDSA-PIP": not_reproduced,
         "Not attempted": ["the authors' running times, which need Gurobi"],
-        "Reproduced by the paper's IDSA-PIP": _listed(paper, "yes"),
+        "Reproduced by the paper's IDSA-PIP": reproduced,
         "The rivals are weak on HiGHS": _rivals(runs),
         "Reached only with our mixed band, which is not the paper's method": added,
-        "Not reached with our mixed band": _listed(mixed, "no", "undecided"),
+        "Not reached with our mixed band": not_reached,
         "Which terms are freed": _controls(runs),
         "Pareto curves": _panels(runs[runs["study"] == "pareto"]),
     }
     return "\n".join(f"- **{name}:** {'; '.join(said)}." for name, said in lines.items() if said)
 
 
-def _findings(runs: pd.DataFrame, method: str) -> dict[str, tuple[str, str]]:
-    """Each of the paper's findings, with our answer and a remark on it."""
+def _findings(runs: pd.DataFrame, method: str) -> tuple[list[str], list[str]]:
+    """The paper's findings that hold for a method, and those that do not, with a remark."""
     remarks = {"no": " (we find the opposite)", "undecided": " (undecided)"}
     found, pairs = {}, comparisons.with_authors(runs[runs["study"] != "pareto"], method)
     for key, theirs in in_authors_files().items():
         answer = judge(runs, method, QUESTIONS[key]).answer
         alike = answer == theirs.answer == "undecided"
         remark = " (undecided, as in the authors' files)" if alike else remarks.get(answer, "")
-        found[_FINDINGS[key]] = answer, remark
+        found[_FINDINGS[key] + remark] = answer
     for study, models in ("score", "linear classifiers"), ("tree", "trees"):
-        found[f"{models} as good as the authors'"] = judging.reaches_authors(pairs, study), ""
-    return found
-
-
-def _listed(findings: dict[str, tuple[str, str]], *answers: str) -> list[str]:
-    return [claim + remark for claim, (answer, remark) in findings.items() if answer in answers]
+        found[f"{models} as good as the authors'"] = judging.reaches_authors(pairs, study)
+    held = [claim for claim, answer in found.items() if answer == "yes"]
+    return held, [claim for claim, answer in found.items() if answer in ("no", "undecided")]
 
 
 def _rivals(runs: pd.DataFrame) -> list[str]:
@@ -159,25 +150,22 @@ def _halved(claim: str, paper: str, pairs: pd.DataFrame, reached: bool) -> Claim
 
 def _score_claims() -> Iterator[Claim]:
     runs = published.runs("score")
-    duels = {method: duel(runs, method, "full-mip") for method in PAPERS_METHODS[1:]}
-    for (method, pairs), stated in zip(duels.items(), (59, 68, 91), strict=True):
+    stated_wins = {"pip": 59, "isa-pip": 68, "idsa-pip": 91}
+    duels = {method: duel(runs, method, "full-mip") for method in stated_wins}
+    for method, pairs in duels.items():
         wins = pairs["by_objective"] > 0
         ties = (pairs["both"] & (pairs["by_objective"] == 0)).sum()
         yield Claim(
             f"{style.METHODS[method].label} finds better score models than Full MIP",
-            f"{stated} of 96",
+            f"{stated_wins[method]} of 96",
             f"{count(wins)}, and {ties} level to three decimals",
-            judged(wins.sum() + ties >= stated, wins.mean() > 0.5),
+            judged(wins.sum() + ties >= stated_wins[method], wins.mean() > 0.5),
         )
 
     stated_gains = np.array([1.97, 1.93, 2.20, 2.18, 1.95, 1.98])
-    gains = np.array(
-        [
-            100 * ((pairs[name] / pairs[f"{name}_rival"]).mean() - 1)
-            for pairs in duels.values()
-            for name in ("train_accuracy", "test_accuracy")
-        ]
-    ).round(2)
+    parts = "train_accuracy", "test_accuracy"
+    ratios = [pairs[name] / pairs[f"{name}_rival"] for pairs in duels.values() for name in parts]
+    gains = np.round([100 * (ratio.mean() - 1) for ratio in ratios], 2)
     yield Claim(
         "The three PIP methods gain about 2% of training and test accuracy",
         f"{stated_gains.min():.2f}% to {stated_gains.max():.2f}%",
