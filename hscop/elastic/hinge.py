@@ -56,8 +56,7 @@ def cheapest(
         return convex.at(products) + concave.at(products) - penalties.target[term]
 
     # A hypograph variable that steps cap has passed its price on to them, and stays as it is.
-    counts = np.zeros(len(at.x), bool)
-    counts[form.defines[(form.defines >= 0) & (np.diff(form.weights.indptr) > 0)]] = True
+    counts = np.isin(np.arange(len(at.x)), form.defines[np.diff(form.weights.indptr) > 0])
     caps = (form.defines >= 0) & counts[form.defines]
     counts |= form.integer & (caps @ abs(form.linear) > 0)
     lower, upper = (np.where(counts, at.x, bound) for bound in box)
@@ -110,9 +109,7 @@ class HingeLP:
         c, lower, upper = c[self._moving], lower[self._moving], upper[self._moving]
         self._highs = warm_lp(simplex_scale_strategy=0, dual_feasibility_tolerance=1e-10)
         # A bound that d = 0 lies on makes the row an inequality, and any other is a hard hinge.
-        low, high = np.where(upper == 0, -c, -np.inf), np.where(lower == 0, -c, np.inf)
-        inner = (lower != 0) & (upper != 0)
-        low[inner] = high[inner] = -c[inner]
+        low, high = np.where(lower == 0, -np.inf, -c), np.where(upper == 0, np.inf, -c)
         self._highs.addRows(len(c), low, high, 0, [], [], [])
         for sign, room in (1, -lower), (-1, upper):
             far = np.flatnonzero(np.isfinite(room) & (room != 0))

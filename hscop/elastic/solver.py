@@ -1,6 +1,7 @@
 """The paper's methods with our LP heuristic, which is what `Settings.heuristic` asks for."""
 
 import time
+from functools import partial
 
 import numpy as np
 
@@ -41,8 +42,8 @@ def improved_start(run: Run, start: Floats) -> Floats:
     model = run.model
     if not (isinstance(model, ClassifierModel) and model.floored):
         return start
-    heuristic = ElasticFirst(model.unconstrained())
-    found = without_floors(run, start, heuristic.alone, run.seconds_left / 8)
+    walks = partial(ElasticFirst(model.unconstrained()).walks, seconds=np.inf)
+    found = without_floors(run, start, walks, run.seconds_left / 8)
     gain = model.evaluate(found).objective - model.evaluate(start).objective
     return found if gain >= LEAST_GAIN or not isinstance(model, ScoreModel) else start
 
@@ -60,25 +61,19 @@ class ElasticFirst(Elastic):
             size = full_size(problem.form)
             check_size(size)
             share = 0.1 if size <= SMALL_FULL_IP else 0.8
-            at = self.walks(run, problem, at, sets, share * run.seconds_left)
+            found = self.walks(run, problem, at, sets, share * run.seconds_left)
             too_large = size > SMALL_FULL_IP and bool(settings.node_limit) and not run.is_timed
         else:
             seconds = settings.subproblem_seconds or run.seconds_left / min(rounds_left, 6)
-            at = self.walks(run, problem, at, sets, seconds)
+            found = self.walks(run, problem, at, sets, seconds)
             too_large = free > SMALL
         if run.proven or too_large:
-            return Outcome(at, "converged")
-        return by_mip(run, problem, at, sets)
-
-    def alone(
-        self, run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, rounds_left: int = 1
-    ) -> Outcome:
-        """A subproblem solver that never calls the MIP solver."""
-        return Outcome(self.walks(run, problem, at, sets, np.inf), "converged")
+            return found
+        return by_mip(run, problem, found.at, sets)
 
     def walks(
         self, run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, seconds: float
-    ) -> Evaluation:
+    ) -> Outcome:
         """The best point of some elastic walks. With a deadline they go on while they gain."""
         form, model, about = problem.form, run.model, problem.about(sets, "heuristic")
         deadline, walks = run.limits(seconds).deadline, FULL_IP_WALKS if sets.free.all() else 1
@@ -95,7 +90,7 @@ class ElasticFirst(Elastic):
                 break
         if len(run.history) == rows:
             run.record(model.evaluate(model.extract(at.x)), problem.stage, **about)
-        return at
+        return Outcome(at, "converged")
 
     def shrink(self, run: Run, method: str, start: Floats) -> str:
         """Run one of the paper's methods with this solver, and say why it stopped.
