@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from hscop.auto.exchange.annealing import Exchange
-from hscop.auto.mip.neighbourhoods import Neighbourhoods
+from hscop.auto.mip.neighbourhoods import SubMip
 from hscop.auto.mip.stage import LpBound, PartialIp, Pip
 from hscop.auto.schedule import Budget, Stage, take_turns
 from hscop.auto.search.landscape import Landscape
+from hscop.auto.search.planes import PlaneLandscape
 from hscop.methods.interface import Model, Point
 from hscop.methods.run import Run
 from hscop.modeling.form import StandardForm
@@ -59,14 +60,14 @@ def auto(run: Run, landscape: Landscape | None, n_jobs: int) -> str:
         budget = Budget(run, GENERAL_WORK * run.settings.effort)
         weights = general_stages(run, landscape, programs, budget, n_jobs)
     else:
-        assert landscape is not None
+        assert isinstance(landscape, PlaneLandscape)
         budget = Budget(run, CLASSIFIER_WORK * run.settings.effort)
         weights = classifier_stages(run, landscape, n_jobs)
     take_turns(run, budget, weights)
     return "time_limit" if run.expired else "converged"
 
 
-def classifier_stages(run: Run, landscape: Landscape, n_jobs: int) -> dict[Stage, float]:
+def classifier_stages(run: Run, landscape: PlaneLandscape, n_jobs: int) -> dict[Stage, float]:
     from hscop.auto.search.line import LineSearch
     from hscop.auto.search.starts import Starts
 
@@ -77,7 +78,7 @@ def classifier_stages(run: Run, landscape: Landscape, n_jobs: int) -> dict[Stage
             f"got {run.settings.stages}."
         )
     is_brief = len(shares) > 1 and CLASSIFIER_SHARES["pip"] * run.seconds_left <= _PIP_SECONDS
-    if is_brief or landscape.entries > MOST_ENTRIES:
+    if is_brief or landscape.model.entries > MOST_ENTRIES:
         shares.pop("pip", None)
     elite: list[Point] = []
     stages = Starts(landscape, elite, n_jobs), LineSearch(landscape, elite), Pip(landscape)
@@ -126,8 +127,6 @@ def general_stages(
     has = Traits(form)
     starts, exchange = Starts(landscape, elite, n_jobs), Exchange(programs)
     starts.turn = _PARALLEL_TURN if n_jobs > 1 else starts.turn
-    rules = Neighbourhoods(exchange).rules
-    sub_mip = PartialIp(programs, "sub-mip", rules, turn=0.08, growth=1, longest=0.6, nodes=50)
     mip = PartialIp(programs, for_bound=has.crowding)
     # Among many fixed charges, neighbourhoods find the best points and the full IP only a bound.
     whole, local = (SOLVER / 5, SEARCH) if has.many_charges else (SOLVER, SOLVER)
@@ -150,7 +149,7 @@ def general_stages(
         (Swaps(landscape),  SEARCH, has.integers,                   has.many_integers),
         (exchange,          SEARCH, can_exchange,                   has.many_reals and has_lp),
         (mip,               whole,  has.room or not has.choices,    has.small_ip),
-        (sub_mip,           local,  can_branch,                     has.small_ip),
+        (SubMip(exchange),  local,  can_branch,                     has.small_ip),
         (LpBound(programs), SOLVER, can_branch,                     True),
         (pip,               SOLVER, can_branch and not form.curves, has.crowding),
     ]

@@ -1,18 +1,23 @@
-"""Which switches and integers a partial IP frees: the rules of large-neighbourhood search."""
+"""The stage `sub-mip`: large-neighbourhood search, and its rules for what a partial IP frees."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from hscop._arrays import Floats, Ints, Mask
+from hscop._arrays import Floats, Ints, Mask, boundaries
 from hscop.auto.exchange.annealing import Exchange
+from hscop.auto.mip.stage import PartialIp
+from hscop.auto.schedule import Budget, Selector
 from hscop.methods.run import Run
 from hscop.presolve.programs import incumbent
 
-Rule = Callable[[Run, int], tuple[Mask, Ints]]
-"""For a neighbourhood of some size, the switches to free and the variables to fix."""
+_FIRST_SIZE, _LEAST_SIZE = 40.0, 10  # of a neighbourhood, in switches and integers
+_GROW, _SHRINK = 1.3, 0.8  # after one that was solved quickly, and after one that was not solved
+_QUICK, _TOO_BRIEF = 0.15, 0.1  # shares of a turn; no program is begun in the last one
+_LONGEST = 0.6  # the share of a turn that one program may take
+_REACTION = 0.4  # of the selector of rules
 
 _UNUSED = 0.2  # the most that a variable at 0 conducts in a diffusion
 _SPREADS = 8, 100  # the steps of one
@@ -20,14 +25,38 @@ _NEVER_OFF = 0.02  # added to how often a switch was off, so that each has a cha
 _BINDING = 0.03  # what binding most counts for, against being always off
 
 
-class Neighbourhoods:
-    """Two `rules`, each of which frees the switches and integers that it ranks highest."""
+class SubMip(PartialIp):
+    """Two rules, each of which frees the switches and integers that it ranks highest.
+
+    Each rule has its own size, which grows while the solver keeps finishing.
+    """
 
     def __init__(self, exchange: Exchange) -> None:
-        self.programs, self.exchange = exchange.programs, exchange
-        self.rules = partial(self._highest, self._promising), partial(self._highest, self._linked)
+        super().__init__(exchange.programs, "sub-mip", turn=0.08, growth=1, nodes=50)
+        self.exchange, rules = exchange, (self._promising, self._linked)
+        self._selector = Selector(dict.fromkeys(rules, 1.0), _REACTION)
+        self._sizes = dict.fromkeys(rules, _FIRST_SIZE)
+
+    def improve(self, run: Run, budget: Budget) -> bool:
+        turn = budget.left
+        for progress in budget.jobs():
+            if progress > 1 - _TOO_BRIEF:
+                break
+            rule, before, began = self._selector.choose(), run.best, budget.now
+            free, fixed = self._highest(rule, run, int(self._sizes[rule]))
+            with budget.share(min(1, _LONGEST * turn / budget.left)):
+                status = self._search(run, budget, free, fixed)
+            cost, is_solved = max((budget.now - began) / turn, 1e-3), status == "solved"
+            was_cut_short = budget.is_timed and budget.is_spent and cost < _LONGEST / 2
+            if (cost < _QUICK) if is_solved else not was_cut_short:
+                size = self._sizes[rule] * (_GROW if is_solved else _SHRINK)
+                self._sizes[rule] = max(min(size, len(free) + len(run.best.x)), _LEAST_SIZE)
+            gain = None if before.residual else run.best.objective - before.objective
+            self._selector.reward(rule, gain, cost * self.turn)
+        return True
 
     def _highest(self, ranking: Callable[..., Floats], run: Run, size: int) -> tuple[Mask, Ints]:
+        """For a neighbourhood of some size, the switches to free and the variables to fix."""
         problem = self.programs.problem
         if size >= problem.n_switches + len(self._integers):
             return np.ones(problem.n_switches, bool), self._integers[:0]
@@ -49,11 +78,9 @@ class Neighbourhoods:
         appeal *= np.exp(rng.random() * rng.standard_normal(len(on)))
         used = y[self._integers] > problem.region.lower[self._integers]
         kinds = np.r_[on.astype(int), 2 + used]
-        appeal, places = np.r_[appeal, rng.random(len(used))], np.zeros(len(kinds))
-        for kind in range(4):
-            members = np.flatnonzero(kinds == kind)
-            places[members[np.argsort(-appeal[members], kind="stable")]] = np.arange(len(members))
-        return -places
+        order = np.lexsort((-np.r_[appeal, rng.random(len(used))], kinds))
+        places = np.argsort(order) - boundaries(np.bincount(kinds))[kinds]  # within each kind
+        return -places.astype(float)
 
     def _linked(self, y: Floats, run: Run) -> Floats:
         """What a diffusion reaches from a few variables, through rows and variables in use."""

@@ -1,12 +1,11 @@
-"""The stages `mip`, `sub-mip` and `pip`, which differ in the steps that they leave free."""
+"""The stages `mip` and `pip`, which differ in the steps that they leave free."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hscop._arrays import Ints, Mask
-from hscop.auto.mip.neighbourhoods import Rule
-from hscop.auto.schedule import Budget, Selector, Stage
+from hscop.auto.schedule import Budget, Stage
 from hscop.auto.search.landscape import Landscape
 from hscop.methods.by_mip import by_mip
 from hscop.methods.narrow_band import BINARIES, band_rule
@@ -20,10 +19,6 @@ from hscop.solvers.tangents import TYPICAL_ROUNDS
 from hscop.theory.approximation import approximate
 from hscop.theory.decomposition import decompose, first_choice
 
-_FIRST_SIZE, _LEAST_SIZE = 40.0, 10  # of a neighbourhood, in switches and integers
-_GROW, _SHRINK = 1.3, 0.8  # after one that was solved quickly, and after one that was not solved
-_QUICK, _TOO_BRIEF = 0.15, 0.1  # shares of a turn; no program is begun in the last one
-_REACTION = 0.4  # of the selector of rules
 _REACHED = 1e-5  # a point this near to the solver's value, relatively, has attained it
 
 # Work, in the units of a `Budget`. Only the nonzeros of columns that can move are counted.
@@ -41,47 +36,23 @@ _TRUST = 3.0  # as in `Settings`, unless they say otherwise
 
 @dataclass(eq=False)
 class PartialIp(Stage):
-    """Free what one of the `rules` chooses, hold the rest as at the incumbent, and solve (22).
+    """Free some steps, hold the rest as at the incumbent, and solve (22).
 
-    Each rule has its own size, which grows while the solver keeps finishing. A program in which
-    everything is free also gives a bound. The defaults make the stage `mip`: branch and bound
-    starts afresh in every turn, so each is longer than the last.
+    A program in which everything is free also gives a bound. That is the stage `mip`: branch and
+    bound starts afresh in every turn, so each is longer than the last.
     """
 
     programs: Programs
     name: str = "mip"
-    rules: tuple[Rule, ...] = ()  # without any, everything is free
     turn: float = 0.15
     growth: float = 1.7
-    longest: float = 1.0  # the share of a turn that one program may take
     nodes: int | None = None  # with a limit, the solver also saves on strong branching
     largest: float = 1e6  # with fixed work, the most nonzeros times switches in a full IP
     for_bound: bool = False  # leave the search for points to the others, once they have one
 
-    def __post_init__(self) -> None:
-        self._selector = Selector(dict.fromkeys(self.rules, 1.0), _REACTION)
-        self._sizes = dict.fromkeys(self.rules, _FIRST_SIZE)
-
     def improve(self, run: Run, budget: Budget) -> bool:
-        if not self.rules:
-            free = np.ones(self.programs.problem.n_switches, bool)
-            return self._search(run, budget, free, np.zeros(0, np.int64)) != "too_large"
-        turn = budget.left
-        for progress in budget.jobs():
-            if progress > 1 - _TOO_BRIEF:
-                break
-            rule, before, began = self._selector.choose(), run.best, budget.now
-            free, fixed = rule(run, int(self._sizes[rule]))
-            with budget.share(min(1, self.longest * turn / budget.left)):
-                status = self._search(run, budget, free, fixed)
-            cost, is_solved = max((budget.now - began) / turn, 1e-3), status == "solved"
-            was_cut_short = budget.is_timed and budget.is_spent and cost < self.longest / 2
-            if (cost < _QUICK) if is_solved else not was_cut_short:
-                size = self._sizes[rule] * (_GROW if is_solved else _SHRINK)
-                self._sizes[rule] = max(min(size, len(free) + len(run.best.x)), _LEAST_SIZE)
-            gain = None if before.residual else run.best.objective - before.objective
-            self._selector.reward(rule, gain, cost * self.turn)
-        return True
+        free = np.ones(self.programs.problem.n_switches, bool)
+        return self._search(run, budget, free, np.zeros(0, np.int64)) != "too_large"
 
     def _search(self, run: Run, budget: Budget, free: Mask, fixed: Ints) -> str:
         """As `_solve`, with the nodes that the budget affords. It may be "too_large" for any."""

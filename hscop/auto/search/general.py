@@ -32,7 +32,7 @@ class GeneralLandscape(Landscape):
     def __init__(self, model: GeneralModel) -> None:
         form, n = model.form, model.n
         self.model, self.form, self.n = model, form, n
-        self.terms, self.entries = max(form.n_terms, 1), form.basis.nnz
+        self.terms = max(form.n_terms, 1)
         self.lower, self.upper = form.lower[:n], form.upper[:n]
         span = self.upper - self.lower
         self.span = np.where(np.isfinite(span) & (span > 0), span, 1.0)
@@ -59,7 +59,7 @@ class GeneralLandscape(Landscape):
         return super().difficulty / (2 + curves.matrix.nnz / _CURVE_ENTRIES if curves else 1)
 
     def surrogate(self, rng: np.random.Generator, best: Point, parent: Point | None) -> Surrogate:
-        return Softened(self, rng, best, parent)
+        return Softened(self, rng, (parent or best).x, is_fresh=parent is None)
 
     def slice(self, point: Point, size: int, rng: np.random.Generator) -> Slice | None:
         """Lines move only the continuous variables. The stage `swaps` moves the integers."""
@@ -124,9 +124,8 @@ class GeneralLandscape(Landscape):
 
 def _compact(matrix: sparse.sparray) -> Any:
     """The matrix, dense if that is no larger or is small anyway."""
-    return (
-        matrix.toarray() if np.prod(matrix.shape) <= max(4 * matrix.nnz, 50_000) else matrix.tocsr()
-    )
+    is_dense = np.prod(matrix.shape) <= max(4 * matrix.nnz, 50_000)
+    return matrix.toarray() if is_dense else matrix.tocsr()
 
 
 def _row(matrix: Any, row: int) -> tuple[Any, Floats]:
@@ -148,18 +147,14 @@ class Softened(Surrogate):
     """Its variables are the model's, divided by the width of their bounds."""
 
     def __init__(
-        self,
-        landscape: GeneralLandscape,
-        rng: np.random.Generator,
-        best: Point,
-        parent: Point | None,
+        self, landscape: GeneralLandscape, rng: np.random.Generator, anchor: Floats, is_fresh: bool
     ) -> None:
         self.model, self.landscape = landscape.model, landscape
         self.lower, self.upper = landscape.lower / landscape.span, landscape.upper / landscape.span
-        self.anchor = (parent or best).x
-        width = log_uniform(rng, *(_NARROW if parent else _WIDE))
+        self.anchor = anchor
+        width = log_uniform(rng, *(_WIDE if is_fresh else _NARROW))
         x = self.anchor / landscape.span + width / 2 * rng.standard_normal(landscape.n)
-        if parent is None:
+        if is_fresh:
             drawn = np.isfinite(self.upper - self.lower)
             x[drawn] = rng.uniform(self.lower[drawn], self.upper[drawn])
         self.x, self.steps = np.clip(x, self.lower, self.upper)[None], _STEPS

@@ -73,9 +73,6 @@ class Landscape(ABC):
     terms: int
     """About how many steps there are in a row."""
 
-    entries: float
-    """About how many nonzeros the full IP has."""
-
     starts_wanted, shortest = 150, 1.0
     """If a turn has no time for so many smooth starts, they are cut, at most to this share."""
 

@@ -30,7 +30,7 @@ class PlaneLandscape(Landscape):
 
     def __init__(self, model: ClassifierModel) -> None:
         self.model, self.units = model, model.units
-        self.terms, self.entries = model.terms, model.entries
+        self.terms = model.terms
         self.columns32 = model.columns.astype(np.float32)
         self.by_class = model.class_starts, model.weights.astype(np.float32)  # the rows, for `pull`
         floored = np.isin(np.arange(model.n_classes), model.subject)
@@ -54,10 +54,13 @@ class PlaneLandscape(Landscape):
         A data row's score changes by u = row · Δ. `edges` holds three values for each row,
         infinite where they do not apply, and two classes. The row is right by the margin where
         the first value plus u, or the second minus u, is at least 0. It is predicted as the second
-        class, and no longer the first, where the third value plus u is.
+        class, and no longer the first, where the third value plus u is; that is kept only if it
+        concerns a floor.
         """
         model, values, classes = self.model, edges[0].ravel(), edges[1]
-        near = np.flatnonzero(values < np.inf)
+        applies = values < np.inf
+        applies[2 * model.terms :] &= self.matters[classes[0], classes[1]]
+        near = np.flatnonzero(applies)
         if not len(near):
             return None
         if len(near) > size:

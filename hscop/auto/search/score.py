@@ -52,10 +52,8 @@ class ScoreLandscape(PlaneLandscape):
         model, J, N = self.model, self.model.n_classes, self.terms
         count, moving = rng.integers(1, J) if rng.random() < _GROUP_CHANCE else 1, np.zeros(J, bool)
         moving[rng.permutation(J)[:count]] = True
-        edges, work = (np.empty((3, N)), np.empty((2, N), np.int64)), np.empty((2, N))
-        group_edges(
-            point.detail, model.class_starts, model.margin, moving, self.matters, *edges, work
-        )
+        edges = np.empty((3, N)), np.empty((2, N), np.int64)
+        group_edges(point.detail, model.class_starts, model.margin, moving, *edges)
         features = self.some(np.arange(model.width - 1), rng)
         return self.plane_slice(point.x, np.flatnonzero(moving), features, edges, size)
 
@@ -160,25 +158,15 @@ def tally(
     return right
 
 
-@kernel("void(f8:2, i8:1, f8, b1:1, b1:2, f8:2, i8:2, f8:2)")
+@kernel("void(f8:2, i8:1, f8, b1:1, f8:2, i8:2)")
 def group_edges(
-    scores: Floats,
-    class_starts: Ints,
-    margin: float,
-    moving: Mask,
-    matters: Mask,
-    values: Floats,
-    classes: Ints,
-    work: Floats,
+    scores: Floats, class_starts: Ints, margin: float, moving: Mask, values: Floats, classes: Ints
 ) -> None:
-    """Fill in the edges of `plane_slice`, for a move that is added to a group of classes.
-
-    `matters[a, b]` says whether a change of prediction from class a to class b concerns a floor.
-    """
+    """Fill in the edges of `plane_slice`, for a move that is added to a group of classes."""
     for own in range(len(scores)):
         begin, end = class_starts[own], class_starts[own + 1]
         for side in range(2):  # the best rival outside the group, and inside it
-            rival, who = work[side, begin:end], classes[side, begin:end]
+            rival, who = values[side, begin:end], classes[side, begin:end]
             for s in range(end - begin):
                 rival[s], who[s] = -np.inf, own
             for j in range(len(scores)):
@@ -189,12 +177,11 @@ def group_edges(
                         rival[s] = max(rival[s], row[s])
         side = int(moving[own])
         for s in range(begin, end):
-            score, ally, foe = scores[own, s], work[side, s], work[1 - side, s]
+            score, ally, foe = scores[own, s], values[side, s], values[1 - side, s]
             values[1 - side, s] = score - foe - margin if score - ally >= margin else np.inf
             values[side, s] = np.inf
             classes[side, s] = own if score > ally else classes[side, s]
-            lead = (max(score, ally) - foe) * (2 * side - 1)
-            values[2, s] = lead if matters[classes[0, s], classes[1, s]] else np.inf
+            values[2, s] = (max(score, ally) - foe) * (2 * side - 1)
 
 
 @kernel("void(f4:2, i8:1, f4:1, f4, f4, f4, f4:1, f4:2, f4:2, f8:2, f4:2)", fast=True)

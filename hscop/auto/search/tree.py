@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hscop._arrays import Floats, Ints, Mask
+from hscop._arrays import Floats, Ints
 from hscop.auto.search.jit import kernel
 from hscop.auto.search.landscape import Slice, Surrogate
 from hscop.auto.search.planes import PlaneLandscape, SoftPlanes, Visited
@@ -75,7 +75,7 @@ class TreeLandscape(PlaneLandscape):
             order = np.argsort(rng.random(len(features)) - (model.planes(point.x)[node, :-1] != 0))
             features = np.sort(order[: model.max_features])
         edges = np.full((3, model.terms), np.inf), np.zeros((2, model.terms), np.int64)
-        node_edges(values, model.y, model.margin, labels, node, self.matters, *edges)
+        node_edges(values, model.y, model.margin, labels, node, *edges)
         return self.plane_slice(point.x, np.array([node]), self.some(features, rng), edges, size)
 
     def jump(self, point: Visited, prices: Floats) -> Visited:
@@ -208,16 +208,9 @@ def tally(
         clear[leaf, y[s]] += weights[s] * cleared
 
 
-@kernel("void(f8:2, i8:1, f8, i8:1, i8, b1:2, f8:2, i8:2)")
+@kernel("void(f8:2, i8:1, f8, i8:1, i8, f8:2, i8:2)")
 def node_edges(
-    values: Floats,
-    y: Ints,
-    margin: float,
-    labels: Ints,
-    node: int,
-    matters: Mask,
-    edges: Floats,
-    classes: Ints,
+    values: Floats, y: Ints, margin: float, labels: Ints, node: int, edges: Floats, classes: Ints
 ) -> None:
     """Fill in the edges of `plane_slice` for one split. They start as infinity."""
     for s in range(len(y)):
@@ -232,8 +225,7 @@ def node_edges(
             classes[side, s] = labels[leaf]
             if clear and cleared and labels[leaf] == y[s]:
                 edges[1 - side, s] = (2 * side - 1) * values[node, s] - margin
-        if matters[classes[0, s], classes[1, s]]:
-            edges[2, s] = values[node, s]
+        edges[2, s] = values[node, s]
 
 
 @kernel("void(f4:2, i8:1, f4:1, f4, f4, f4, f4:2, f8:2, f4:3)", fast=True)
