@@ -47,9 +47,8 @@ class Swaps(Stage):
         assert part.linear is not None
         live = part.weights.any(axis=0) | part.linear.any(axis=1) | (point.rows < 0)
         hessians = _hessians(landscape, point.x, columns)
-        live = np.union1d(np.flatnonzero(live), [0, *hessians])
-        curved = np.full(len(live), -1)
-        curved[np.searchsorted(live, list(hessians))] = np.arange(len(hessians))
+        first = list(hessians) or [0]
+        live = np.r_[first, np.setdiff1d(np.flatnonzero(live), first)]
         terms, n = len(part.weights), len(columns)
         stepped = np.flatnonzero(part.weights[:, live].any(axis=0))
         reads = _TRIED * (len(part.values) + terms * len(stepped) + 3 * len(live) + 4 * n)
@@ -65,7 +64,6 @@ class Swaps(Stage):
             stepped,
             np.vstack([part.linear[live].T, np.zeros(len(live))]).copy(),
             np.array(list(hessians.values())).reshape(-1, n + 1, n + 1),
-            curved,
             (point.rows / landscape.units)[live],
             landscape.hard[live],
             moves,
@@ -82,6 +80,7 @@ def _hessians(landscape: GeneralLandscape, x: Floats, columns: Ints) -> dict[int
     """For each row with curves, an H such that it falls below its tangent by at most ½ dᵀHd.
 
     That is exact for squares. The last row and column of H belong to the dummy variable.
+    If there are any curves, row 0 gets an H too.
     """
     form, curves = landscape.form, landscape.form.curves
     if curves is None:
@@ -91,6 +90,7 @@ def _hessians(landscape: GeneralLandscape, x: Floats, columns: Ints) -> dict[int
     factors = np.where(factors > 0, factors, 2 / curves.steepness)  # at 0, exact for a unit move
     moved = np.pad(curves.matrix[:, columns].toarray(), [(0, 0), (0, 1)])
     rows = np.flatnonzero((np.diff(through.indptr) > 0) & (form.defines < 0))[:_CURVED_ROWS]
+    rows = np.union1d(0, rows)
     return {r: moved.T * (through[[r]].toarray()[0] * factors)[curves.group] @ moved for r in rows}
 
 
@@ -160,18 +160,16 @@ def _count(
         sums[stepped[r]] = total
 
 
-@kernel("f8(f8:2, f8:3, i8:1, i8, i8, i8)", inner=True)
-def _change(linear: Floats, hessians: Floats, curved: Ints, r: int, i: int, j: int) -> float:
+@kernel("f8(f8:2, f8:3, i8, i8, i8)", inner=True)
+def _change(linear: Floats, hessians: Floats, r: int, i: int, j: int) -> float:
     """What row r gains outside its steps as variable i rises and variable j falls."""
-    change, k = linear[i, r] - linear[j, r], curved[r]
-    if k >= 0:
-        change += hessians[k, i, j] - (hessians[k, i, i] + hessians[k, j, j]) / 2
+    change = linear[i, r] - linear[j, r]
+    if r < len(hessians):
+        change += hessians[r, i, j] - (hessians[r, i, i] + hessians[r, j, j]) / 2
     return change
 
 
-@kernel(
-    "b1(f8:1, f8:2, i8:1, f8:2, i8:1, f8:2, f8:3, i8:1, f8:1, b1:1, f8:2, f8, f8:2, i8:2, f8:2)"
-)
+@kernel("b1(f8:1, f8:2, i8:1, f8:2, i8:1, f8:2, f8:3, f8:1, b1:1, f8:2, f8, f8:2, i8:2, f8:2)")
 def _tabu(
     values: Floats,  # of each piece
     columns: Floats,  # of each variable in each piece
@@ -179,8 +177,7 @@ def _tabu(
     weights: Floats,  # of each term, in the rows that have steps
     stepped: Ints,  # those rows
     linear: Floats,  # of each variable in each row
-    hessians: Floats,  # of the rows that have curves
-    curved: Ints,  # for each row, which of those it has, or −1
+    hessians: Floats,  # of the first rows; the others have no curves
     rows: Floats,
     hard: Mask,  # the rows that no move may break
     moves: Floats,  # the move so far, the best move, and the lower and upper bounds on one
@@ -210,15 +207,15 @@ def _tabu(
             allowed &= not alone or max(i, j) == m - 1
             for r in range(len(rows) * allowed):
                 least = min(rows[r], 0) - rows[r] - 1e-10
-                if hard[r] and _change(linear, hessians, curved, r, i, j) < least:
+                if hard[r] and _change(linear, hessians, r, i, j) < least:
                     allowed = False
                     break
             if not allowed:
                 continue
             _count(values, columns[i], columns[j], starts, weights, stepped, on, sums)
-            objective, loss = rows[0] + sums[0] + _change(linear, hessians, curved, 0, i, j), 0.0
+            objective, loss = rows[0] + sums[0] + _change(linear, hessians, 0, i, j), 0.0
             for r in range(1, len(rows)):
-                slack = rows[r] + sums[r] + _change(linear, hessians, curved, r, i, j)
+                slack = rows[r] + sums[r] + _change(linear, hessians, r, i, j)
                 loss += penalties[r] * max(0, -slack - 1e-10)
             is_best = loss == 0 and objective > to_beat
             if is_best:
@@ -241,8 +238,8 @@ def _tabu(
             values[p] += columns[rise, p] - columns[fall, p]
         _count(values, columns[m - 1], columns[m - 1], starts, weights, stepped, on, sums)
         for r in range(len(rows)):
-            rows[r] += _change(linear, hessians, curved, r, rise, fall)
-            for k in range(m * (curved[r] >= 0)):
-                linear[k, r] += hessians[curved[r], fall, k] - hessians[curved[r], rise, k]
+            rows[r] += _change(linear, hessians, r, rise, fall)
+            for k in range(m * (r < len(hessians))):
+                linear[k, r] += hessians[r, fall, k] - hessians[r, rise, k]
             penalties[r] = compiled_adapted(penalties[r], rows[r] + sums[r], *_PENALTY_RULE)
     return found
