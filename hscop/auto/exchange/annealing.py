@@ -75,12 +75,24 @@ class Exchange(Stage):
         return True
 
     def _set_up(self) -> None:
-        self.problem, n = self.lp.problem, self.lp.problem.n_switches
-        self._counted = self.problem.is_soft & (np.diff(self.problem.linear.indptr) == 0)
-        self._weights = self.problem.weights[self._counted].tocsc()
+        self.problem = problem = self.lp.problem
+        self._counted = problem.is_soft & (np.diff(problem.linear.indptr) == 0)
+        self._weights = problem.weights[self._counted].tocsc()
+
+        # How much each switch counts in the constraints, in units of a typical step of each.
+        weights = problem.weights[problem.is_soft]
+        units = weights.sum(axis=1) / np.maximum(np.diff(weights.indptr), 1)
+        self._load = (1 / np.maximum(units, 1e-300)) @ weights
+
+        # 1 / Σ big-M for a fixed charge: a switch in the objective that pins its variables.
+        c = problem.conditions
+        pins = problem.lowest(-c.matrix) == c.offset
+        is_charge = np.logical_and.reduceat(pins, problem.starts[:-1]) & (self.lp.gains > 0)
+        self._slopes = is_charge / np.bincount(c.switch, c.big_m)
+
         self._median_loss = 0.0
-        self._untried, self._amounts = np.ones((2, n))
-        self._forward = ForwardSelection(self.problem, self.lp.cost)
+        self._untried, self._amounts = np.ones((2, problem.n_switches))
+        self._forward = ForwardSelection(problem, self.lp.cost)
         moves: list[Move] = [self._release, self._hold]
         moves += [self._scale_slopes] if self._slopes.any() else []
         moves += [self._reselect] if self._forward.applies else []
@@ -320,21 +332,6 @@ class Exchange(Stage):
         c = self.problem.conditions
         shortfall = -np.bincount(c.switch, c.matrix @ vertex.x + c.offset)
         return np.maximum(shortfall * self._slopes, 0.0)
-
-    @cached_property
-    def _slopes(self) -> Floats:
-        """1 / Σ big-M for a fixed charge: a switch in the objective that pins its variables."""
-        problem, c = self.problem, self.problem.conditions
-        pins = problem.lowest(-c.matrix) == c.offset
-        is_charge = np.logical_and.reduceat(pins, problem.starts[:-1]) & (self.lp.gains > 0)
-        return is_charge / np.bincount(c.switch, c.big_m)
-
-    @cached_property
-    def _load(self) -> Floats:
-        """How much each switch counts in the constraints, in units of a typical step of each."""
-        weights = self.problem.weights[self.problem.is_soft]
-        units = weights.sum(axis=1) / np.maximum(np.diff(weights.indptr), 1)
-        return (1 / np.maximum(units, 1e-300)) @ weights
 
 
 def _largest(appeal: Floats, count: int) -> Ints:

@@ -177,12 +177,11 @@ class CellLP:
                 return None
             solution, x, duals = highs.getSolution(), np.zeros(len(cost)), np.zeros(len(low))
             x[columns], duals[self._rows] = solution.col_value, solution.row_dual
-            if len(self.general):
-                short = low - self._matrix @ x
-                short[self._rows] = 0
-                new = np.flatnonzero(short > 1e-9)
-                new = new[np.argsort(-short[new])[: _NEW_ROWS + len(columns)]]
-            if not len(self.general) or not len(new):
+            short = low - self._matrix @ x
+            short[self._rows] = 0
+            new = np.flatnonzero(short > 1e-9)
+            new = new[np.argsort(-short[new])[: _NEW_ROWS + len(columns)]]
+            if not len(new):
                 self._idle = int(np.sum(duals[self._rows[self._always :]] == 0))
                 return x, duals
 

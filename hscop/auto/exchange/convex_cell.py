@@ -168,7 +168,8 @@ class Sensitivity:
         weights = np.maximum(pull[curves.variable], 0)[curves.group] * factors
         self.reduced, self.duals = pull[:n] - (weights * residuals) @ curves.columns, duals
         is_inside = ((x > mip.lower) & (x < mip.upper))[:n]
-        self.moving = moving = np.flatnonzero(is_inside)
+        self._follows = is_inside & (is_inside.sum() <= _MOST_MOVING)
+        moving = np.flatnonzero(self._follows)
 
         self._binding = np.flatnonzero((abs(duals) > _BINDS * size) & (abs(duals) < 0.99 * penalty))
         binding = mip.matrix[self._binding]
@@ -180,35 +181,29 @@ class Sensitivity:
         self._stiffness = _STIFF * own.mean() / np.where(lengths > 0, lengths, 1)
         self._rows = rows
         self.curvature = own + self._stiffness @ rows.power(2)
-        self._inverse: Any = None
-        if 0 < len(moving) <= _MOST_MOVING:
-            parts = (weights, curves.columns), (self._stiffness, rows)
-            cross: Any = sum(dense((w[:, None] * dense(A[:, moving])).T @ A) for w, A in parts)
-            cross[np.arange(len(moving)), moving] = self.curvature[moving]
-            self._inverse = np.linalg.inv(cross[:, moving])
-            offset = np.einsum("ij,ij->j", cross, self._inverse @ cross)
-            self.curvature = np.maximum(self.curvature - offset, 1e-9 * self.curvature)
+        parts = (weights, curves.columns), (self._stiffness, rows)
+        cross: Any = sum(dense((w[:, None] * dense(A[:, moving])).T @ A) for w, A in parts)
+        cross[np.arange(len(moving)), moving] = self.curvature[moving]
+        self._inverse = np.linalg.inv(cross[:, moving])
+        offset = np.einsum("ij,ij->j", cross, self._inverse @ cross)
+        self.curvature = np.maximum(self.curvature - offset, 1e-9 * self.curvature)
 
     def gains_of_rows(self, ways: Floats, first: int) -> Floats:
         """The gain if each row from the `first` on could fall, by at most its way."""
-        curvature, compliance = np.zeros(len(self.duals)), self._compliance(self._rows, False)
-        if self._inverse is not None:  # take out the row's own stiffness
+        curvature, compliance = np.zeros(len(self.duals)), self._compliance(self._rows)
+        if self._follows.any():  # take out the row's own stiffness
             curvature[self._binding] = 1 / np.maximum(compliance, 1e-300) - self._stiffness
         return _gain(np.abs(self.duals[first:]), curvature[first:].clip(0, 1e100), ways)
 
     def losses(self, rows: sparse.csr_array, rises: Floats) -> Floats:
         """The loss if each of these rows had to rise by so much."""
-        return rises**2 / 2 / np.maximum(self._compliance(rows, True), 1e-100)
+        alone = rows[:, : len(self.curvature)].power(2) @ (~self._follows / self.curvature)
+        return rises**2 / 2 / np.maximum(self._compliance(rows) + alone, 1e-100)
 
-    def _compliance(self, rows: sparse.csr_array, with_bounds: bool) -> Floats:
-        """How far each row gives way to a unit of force."""
-        alone = with_bounds / self.curvature
-        if self._inverse is None:
-            return rows.power(2) @ np.r_[alone, np.zeros(rows.shape[1] - len(alone))]
-        alone[self.moving] = 0
-        part = rows[:, self.moving].toarray()
-        together = np.einsum("ij,ij->i", part @ self._inverse, part)
-        return together + rows[:, : len(alone)].power(2) @ alone
+    def _compliance(self, rows: sparse.csr_array) -> Floats:
+        """How far each row gives way to a unit of force, through the variables that follow."""
+        part = rows[:, np.flatnonzero(self._follows)].toarray()
+        return np.einsum("ij,ij->i", part @ self._inverse, part)
 
 
 def _gain(slope: Floats, curvature: Floats, way: Floats) -> Floats:
