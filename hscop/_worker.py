@@ -18,8 +18,10 @@ import sys
 import tempfile
 import threading
 import time
+import traceback
 import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import IO, Any, Literal, NamedTuple
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -49,9 +51,8 @@ class Worker:
         )
         self._owner = os.getpid()
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._reader = threading.Thread(
-            target=_read_replies, args=(self._process.stdout, self._inbox), daemon=True
-        )
+        replies = self._process.stdout, self._inbox, partial(self._inbox.put, Message("died"))
+        self._reader = threading.Thread(target=_read, args=replies, daemon=True)
         self._reader.start()
         self.stop = weakref.finalize(self, _stop, self._process, scratch, self._owner)
 
@@ -91,17 +92,15 @@ class Worker:
         )
 
 
-def _read_replies(stream: IO[bytes], inbox: queue.SimpleQueue[Message]) -> None:
+def _read(stream: IO[bytes], into: queue.SimpleQueue[Any], at_end: Callable[[], None]) -> None:
     try:
-        _read(stream, inbox)
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), stream:
+            while True:
+                into.put(pickle.load(stream))
+    except Exception:
+        traceback.print_exc()
     finally:
-        inbox.put(Message("died"))
-
-
-def _read(stream: IO[bytes], into: queue.SimpleQueue[Any]) -> None:
-    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), stream:
-        while True:
-            into.put(pickle.load(stream))
+        at_end()
 
 
 def _stop(process: Any, scratch: str, owner: int) -> None:
@@ -141,19 +140,12 @@ def serve() -> None:
     os.dup2(2, 1)
     calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def listen() -> None:
-        try:
-            _read(from_parent, calls)
-        except Exception:
-            sys.excepthook(*sys.exc_info())
-        leave()
-
     def leave() -> None:
         shutil.rmtree(sys.argv[1], ignore_errors=True)
         _kill_group(os.getpid())
         os._exit(1)
 
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=_read, args=(from_parent, calls, leave), daemon=True).start()
     while True:
         function, arguments = calls.get()
         try:
@@ -161,5 +153,5 @@ def serve() -> None:
         except BrokenPipeError:
             leave()
         except BaseException:
-            sys.excepthook(*sys.exc_info())
+            traceback.print_exc()
             os._exit(1)
