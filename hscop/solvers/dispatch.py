@@ -38,11 +38,10 @@ _CUTOFFS = {"cutoff", "objective_bound"}
 
 
 class _Children(threading.local):
-    """For each thread: the process of each solver, and which of them are still starting."""
+    """For each thread: the process of each solver. One that has no origin yet is still starting."""
 
     def __init__(self) -> None:
         self.workers: dict[str, Worker] = {}
-        self.starting: set[str] = set()
         self.origins: dict[str, Any] = {}  # what each process takes the solver's name to mean
         self.final_deadline = -np.inf
 
@@ -115,6 +114,7 @@ def solve_mip(mip: Mip, solver: Solver, limits: Limits, report: Report | None = 
     try:
         worker = _started(solver, latest)
     except KeyboardInterrupt:
+        stop_solvers()
         return Solution("interrupted")
     if worker is None:
         return Solution("time_limit")
@@ -173,19 +173,14 @@ def _started(solver: str, deadline: float) -> Worker | None:
     if worker is None or not worker.alive:
         worker = Worker()
         worker.submit(_prepare, solver)
-        _children.starting.add(solver)
+        _children.origins.pop(solver, None)
         _children.workers[solver] = worker
-    if solver in _children.starting:
-        try:
-            message = worker.receive(deadline)
-        except KeyboardInterrupt:
-            worker.stop()
-            raise
+    if solver not in _children.origins:
+        message = worker.receive(deadline)
         if message is None:
             return None
         if message.kind == "died":
             raise SolverError(f"solver={solver!r}: its process could not start.")
-        _children.starting.remove(solver)
         _children.origins[solver] = message.content
     return worker
 
