@@ -41,18 +41,11 @@ def with_stocks(mip: Mip) -> Mip:
     base = np.where(np.isfinite(base), base, 0.0)
     low, high = mip.row_lower.copy(), mip.row_upper.copy()
     low[chained] = high[chained] = (differences @ base)[chained]
-    start = mip.start
-    return replace(
-        mip,
-        cost=np.r_[mip.cost, np.zeros(len(chained))],
-        matrix=sparse.hstack([differences @ matrix, -differences[:, chained]], format="csr"),
-        row_lower=low,
-        row_upper=high,
-        lower=np.r_[mip.lower, (mip.row_lower - base)[chained]],
-        upper=np.r_[mip.upper, (mip.row_upper - base)[chained]],
-        integer=np.r_[mip.integer, np.zeros(len(chained), bool)],
-        start=None if start is None else np.r_[start, (matrix @ start - base)[chained]],
-    )
+    least, most = (mip.row_lower - base)[chained], (mip.row_upper - base)[chained]
+    wider = mip.with_columns(np.zeros(len(chained)), least, most)
+    rows = sparse.hstack([differences @ matrix, -differences[:, chained]], format="csr")
+    start = None if mip.start is None else np.r_[mip.start, (matrix @ mip.start - base)[chained]]
+    return replace(wider, matrix=rows, row_lower=low, row_upper=high, start=start)
 
 
 def _extensions(matrix: sparse.csr_array) -> tuple[Ints, Ints]:

@@ -115,15 +115,11 @@ def _restricted(mip: Mip, node: Node) -> Mip:
     columns = n + np.concatenate([np.zeros(0, np.int64), *node.cuts])
     entries = np.ones(len(columns)), columns, boundaries(counts)
     cuts = sparse.csr_array(entries, shape=(len(counts), len(mip.cost)))
-    return replace(
-        mip,
-        matrix=sparse.vstack([cuts, mip.matrix], format="csr"),
-        row_lower=np.r_[np.full(len(counts), -np.inf), mip.row_lower],
-        row_upper=np.r_[counts - 1.0, mip.row_upper],
-        lower=np.r_[node.lower, mip.lower[n:]],
-        upper=np.r_[node.upper, mip.upper[n:]],
-        start=None,  # a solver that is given one cannot be caught with a bound below it
-    )
+    first = replace(mip, matrix=cuts, row_lower=counts - np.inf, row_upper=counts - 1.0)
+    whole = first.with_rows(mip.matrix, mip.row_lower, mip.row_upper)
+    lower, upper = np.r_[node.lower, mip.lower[n:]], np.r_[node.upper, mip.upper[n:]]
+    # A solver that is given a start cannot be caught with a bound below it.
+    return replace(whole, lower=lower, upper=upper, start=None)
 
 
 class TieCuts:

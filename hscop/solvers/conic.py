@@ -231,5 +231,4 @@ def with_rows_as_bounds(mip: Mip) -> Mip:
     lower = np.where(crossed, mip.lower, np.minimum(lower, upper)) + 0.0
     upper = np.where(crossed, mip.upper, upper) + 0.0
     kept = np.setdiff1d(np.arange(len(rest)), rows[~crossed[entries.indices]])
-    parts = {name: getattr(mip, name)[kept] for name in ("matrix", "row_lower", "row_upper")}
-    return replace(mip, lower=lower, upper=upper, **parts)
+    return replace(mip.only_rows(kept), lower=lower, upper=upper)

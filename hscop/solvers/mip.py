@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from hscop._arrays import Floats, Mask
+from hscop._arrays import Floats, Ints, Mask
 from hscop.modeling.curves import Curves
 
 FEASIBILITY = 1e-9
@@ -82,7 +82,7 @@ class Mip:
         in_rows = np.bincount(self.matrix.indices, minlength=len(self.cost)) > 0
         return (in_rows | np.isfinite(self.lower))[variable]
 
-    def with_columns(self, cost: Floats, lower: Floats, upper: float = np.inf) -> Mip:
+    def with_columns(self, cost: Floats, lower: Floats, upper: Floats | float = np.inf) -> Mip:
         """The program with further real variables, which no row has yet."""
         rows, zeros = self.matrix, np.zeros(len(cost))
         shape = rows.shape[0], rows.shape[1] + len(cost)
@@ -104,6 +104,10 @@ class Mip:
             row_upper=np.r_[self.row_upper, np.zeros(len(low)) + high],
         )
 
+    def only_rows(self, kept: Ints | slice) -> Mip:
+        lower, upper = self.row_lower[kept], self.row_upper[kept]
+        return replace(self, matrix=self.matrix[kept], row_lower=lower, row_upper=upper)
+
     def linearised(self, x: Floats) -> Mip:
         """The linear program whose first rows are the tangents at x of the curves in constraints.
 
@@ -112,13 +116,9 @@ class Mip:
         if self.curves is None or not self.constrained.any():
             return replace(self, curves=None)
         rows, constant = self.curves.only(np.flatnonzero(self.constrained)).tangents(x)
-        return replace(
-            self,
-            matrix=sparse.vstack([rows, self.matrix], format="csr"),
-            row_lower=np.r_[1e-13 * (abs(rows) @ np.abs(x)) - constant, self.row_lower],
-            row_upper=np.r_[constant + np.inf, self.row_upper],
-            curves=None,
-        )
+        low = 1e-13 * (abs(rows) @ np.abs(x)) - constant
+        tangents = replace(self, matrix=rows, row_lower=low, row_upper=low + np.inf, curves=None)
+        return tangents.with_rows(self.matrix, self.row_lower, self.row_upper)
 
 
 @dataclass(frozen=True)

@@ -112,16 +112,8 @@ def _overhead(name: str, mip: Mip, limits: Limits) -> float:
     """The seconds that Pyomo will take to hand the model over, which no solver's clock counts."""
     if limits.deadline is None or mip.matrix.nnz < 5000:
         return 0.0
-    rows = slice(None, None, _SAMPLE)
-    sample = replace(
-        mip,
-        cost=np.zeros_like(mip.cost),
-        matrix=mip.matrix[rows],
-        row_lower=mip.row_lower[rows],
-        row_upper=mip.row_upper[rows],
-        integer=np.zeros_like(mip.integer),
-        curves=None,
-    )
+    sample = replace(mip.only_rows(slice(None, None, _SAMPLE)), curves=None)
+    sample = replace(sample, cost=np.zeros_like(mip.cost), integer=np.zeros_like(mip.integer))
     model, began = _minimisation(sample), time.perf_counter()
     _run(name, model, _allowed(name, 0), {}, warm=False)
     return _SAMPLE * (time.perf_counter() - began)
