@@ -12,6 +12,7 @@ from hscop._arrays import Floats, Ints, Mask, boundaries, largest_entries, owner
 from hscop.modeling.form import StandardForm
 from hscop.presolve.tightening import ROOM, Region, fingerprints
 from hscop.solvers.mip import Mip
+from hscop.theory.approximation import approximate
 
 _LEAST_EPSILON = 1e-8  # relative to a condition's size, so that a solver can tell it from 0
 _EPSILON_STRETCH = 16  # in a condition with tiny coefficients, ε counts for no more than so many ε
@@ -67,20 +68,24 @@ class Conditions:
 
 
 def inequalities(
-    form: StandardForm, is_open_piece: Mask
+    original: StandardForm, form: StandardForm
 ) -> tuple[sparse.csr_array, Floats, Ints, Mask]:
-    """Convex piece + concave piece ≥ 0: the matrix, the offsets, the convex piece, and if open."""
+    """Convex piece + concave piece ≥ 0: the matrix, the offsets, the convex piece, and if open.
+
+    `form` is the relaxation at ε = 0 of the `original`. A piece is open if ε would shift it.
+    """
+    shifted = approximate(original, np.inf)
     k, l = pairs(form.convex.starts, form.concave.starts)  # noqa: E741
     matrix = form.convex.only(k).matrix(form.basis) + form.concave.only(l).matrix(form.basis)
     matrix.eliminate_zeros()
     matrix.sort_indices()
-    is_open = is_open_piece[k] | is_open_piece[len(form.convex.row) + l]
+    is_open = np.isinf(shifted.convex.offset[k]) | np.isinf(shifted.concave.offset[l])
     return matrix, form.convex.offset[k] + form.concave.offset[l], k, is_open
 
 
-def conditions_of(form: StandardForm, is_open_piece: Mask, epsilon: float) -> Conditions:
+def conditions_of(original: StandardForm, form: StandardForm, epsilon: float) -> Conditions:
     """The conditions of the ε-approximation, from the relaxation at ε = 0. Big-M is left at 0."""
-    matrix, offset, k, is_open = inequalities(form, is_open_piece)
+    matrix, offset, k, is_open = inequalities(original, form)
     row, size = owners(np.diff(matrix.indptr)), largest_entries(matrix)
     size[size == 0] = 1
 
@@ -119,7 +124,6 @@ class Presolved:
     is_soft: Mask  # each row that is a constraint with steps
     epsilon: float
     form: StandardForm  # the relaxation at ε = 0, before any other change
-    is_open_piece: Mask  # each of its convex pieces and then of its concave ones, that is strict
     piece: Ints  # the convex piece of each switch
     is_exact: bool  # whether ε plays no part, so that a bound on the IP is one on the problem
 

@@ -12,10 +12,9 @@ the incumbent has, we rule out what it did, and solve again:
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -66,7 +65,7 @@ def node_limit(run: Run) -> int | None:
 
 
 def _branch_and_cut(run: Run, problem: Presolved, stage: str | None) -> None:
-    free, region, ties = np.ones(problem.n_switches, bool), problem.region, TieCuts(problem)
+    free, region = np.ones(problem.n_switches, bool), problem.region
     costs = abs(run.model.form.linear[[0]]) @ ~region.integer
     least_gain = _CLEARANCE_COST * run.settings.epsilon * float(costs[0])
     nodes, settled = [Node(region.lower, region.upper, (), np.inf)], -np.inf
@@ -78,7 +77,7 @@ def _branch_and_cut(run: Run, problem: Presolved, stage: str | None) -> None:
         node, children = replace(node, bound=min(node.bound, solution.bound)), []
         is_beaten = not run.best.residual and node.bound <= run.best.objective
         if solution.status == "optimal" and solution.x is not None and not is_beaten:
-            children = _children(run, problem, ties, node, solution.x)
+            children = _children(run, problem, node, solution.x)
         settled = settled if children else max(settled, node.bound)
         nodes = sorted(nodes + children, key=lambda node: node.bound)
         bound = max(settled, nodes[-1].bound if nodes else -np.inf)
@@ -87,15 +86,14 @@ def _branch_and_cut(run: Run, problem: Presolved, stage: str | None) -> None:
             return
 
 
-def _children(
-    run: Run, problem: Presolved, ties: TieCuts, node: Node, columns: Floats
-) -> list[Node]:
+def _children(run: Run, problem: Presolved, node: Node, columns: Floats) -> list[Node]:
     """Nodes that hold all feasible points of `node` but not the solver's, or none."""
     n, integer = len(node.lower), problem.region.integer
     y, on = np.where(integer, columns[:n].round(), columns[:n]), columns[n:] > 0.5
-    cuts = list(ties.contradictions(on, node.lower, node.upper, run.tick))
-    wrong = np.flatnonzero(on & ~ties.truly_on(run.model.form, y))
-    moving = ties.variables[wrong] @ sparse.diags_array((node.lower < node.upper) * 1.0)
+    cuts = list(_contradictions(run, problem, node, on))
+    wrong = np.flatnonzero(on & ~_truly_on(run.model.form, y)[problem.term])
+    is_free = node.lower < node.upper
+    moving = _variables(problem.form)[problem.term[wrong]] @ sparse.diags_array(1.0 * is_free)
     cuts += [np.array([switch]) for switch in wrong[moving.sum(axis=1) == 0]]
     if cuts:
         return [replace(node, cuts=(*node.cuts, *cuts))]
@@ -122,55 +120,43 @@ def _restricted(mip: Mip, node: Node) -> Mip:
     return replace(whole, lower=lower, upper=upper, start=None)
 
 
-class TieCuts:
-    """Finds the steps that the relaxation has on although they cannot be.
+def _variables(form: StandardForm) -> sparse.csr_array:
+    """For each term, a row that is positive at its variables."""
+    halves = form.convex, form.concave
+    uses = sum(one_hot(p.term, form.n_terms).T @ abs(p.matrix(form.basis)) for p in halves)
+    return sparse.csr_array(uses)
+
+
+def _truly_on(original: StandardForm, y: Floats) -> Mask:
+    """For each term of the relaxation, whether the user's step is in the state that it rewards."""
+    steps = original.evaluate(y).steps
+    positive = original.weights.maximum(0).sum(axis=0) > 0
+    negative = original.weights.minimum(0).sum(axis=0) < 0
+    return np.r_[steps[positive], ~steps[negative]]
+
+
+def _contradictions(run: Run, problem: Presolved, node: Node, on: Mask) -> Iterator[Ints]:
+    """Sets of the switches `on` that no point of P within the node's box has on together.
 
     It reads the inequalities as they were before presolve, since that may have rounded them.
     """
-
-    def __init__(self, problem: Presolved) -> None:
-        self.problem, self.form = problem, problem.form
-
-    @cached_property
-    def variables(self) -> sparse.csr_array:
-        """For each switch, a row that is positive at the variables of its term."""
-        form, uses = self.form, sparse.csr_array((self.form.n_terms, len(self.form.lower)))
-        for pieces in form.convex, form.concave:
-            uses = uses + one_hot(pieces.term, form.n_terms).T @ abs(pieces.matrix(form.basis))
-        return sparse.csr_array(uses)[self.problem.term]
-
-    def truly_on(self, original: StandardForm, y: Floats) -> Mask:
-        """For each switch, whether the user's step is in the state that its term rewards."""
-        steps = original.evaluate(y).steps
-        positive = original.weights.maximum(0).sum(axis=0) > 0
-        negative = original.weights.minimum(0).sum(axis=0) < 0
-        return np.r_[steps[positive], ~steps[negative]][self.problem.term]
-
-    def contradictions(
-        self, on: Mask, lower: Floats, upper: Floats, tick: Callable[[], None]
-    ) -> Iterator[Ints]:
-        """Sets of the switches `on` that no point of P within the box has on together."""
-        form, piece = self.form, self.problem.piece
-        matrix, offset, pieces, is_open = self._inequalities
-        in_p = 1 + np.flatnonzero(np.diff(form.weights.indptr)[1:] == 0)
-        eye = sparse.eye_array(len(lower), format="csr")
-        matrix = sparse.vstack([matrix, form.linear[in_p], eye, -eye], format="csr")
-        offset = np.r_[offset, form.constant[in_p], -lower, upper]
-        is_open = np.r_[is_open, np.zeros(len(offset) - len(is_open), bool)]
-        used = np.isfinite(offset)
-        used[: len(pieces)] = np.isin(pieces, piece[on])
-        for _ in range(_MOST_CUTS):
-            tick()
-            rows = np.flatnonzero(used)
-            tied = rows[_tied(matrix[rows], offset[rows], is_open[rows])]
-            if not len(tied):
-                return
-            yield np.flatnonzero(np.isin(piece, pieces[tied[tied < len(pieces)]]))
-            used[tied[is_open[tied]][0]] = False
-
-    @cached_property
-    def _inequalities(self) -> tuple[sparse.csr_array, Floats, Ints, Mask]:
-        return inequalities(self.form, self.problem.is_open_piece)
+    form, piece = problem.form, problem.piece
+    matrix, offset, pieces, is_open = inequalities(run.model.form, form)
+    in_p = 1 + np.flatnonzero(np.diff(form.weights.indptr)[1:] == 0)
+    eye = sparse.eye_array(len(node.lower), format="csr")
+    matrix = sparse.vstack([matrix, form.linear[in_p], eye, -eye], format="csr")
+    offset = np.r_[offset, form.constant[in_p], -node.lower, node.upper]
+    is_open = np.r_[is_open, np.zeros(len(offset) - len(is_open), bool)]
+    used = np.isfinite(offset)
+    used[: len(pieces)] = np.isin(pieces, piece[on])
+    for _ in range(_MOST_CUTS):
+        run.tick()
+        rows = np.flatnonzero(used)
+        tied = rows[_tied(matrix[rows], offset[rows], is_open[rows])]
+        if not len(tied):
+            return
+        yield np.flatnonzero(np.isin(piece, pieces[tied[tied < len(pieces)]]))
+        used[tied[is_open[tied]][0]] = False
 
 
 def _tied(matrix: sparse.csr_array, offset: Floats, is_open: Mask) -> Ints:

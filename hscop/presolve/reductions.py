@@ -23,14 +23,13 @@ def presolve(
 
     `tick` is called now and then, and may raise to abandon the work.
     """
-    form, marked = approximate(original, 0.0), approximate(original, np.inf)
-    is_open_piece = np.isinf(np.r_[marked.convex.offset, marked.concave.offset])
+    form = approximate(original, 0.0)
     in_p = np.diff(form.weights.indptr) == 0
     in_p[0] = False
     linear = form.linear.copy()
     linear.eliminate_zeros()
     region = Region.of(linear[in_p], -form.constant[in_p], form.lower, form.upper, form.integer)
-    conditions = conditions_of(form, is_open_piece, epsilon)
+    conditions = conditions_of(original, form, epsilon)
     problem = Presolved(
         region=region.propagated(np.bincount(form.basis.indices, minlength=len(form.lower)) > 0),
         linear=linear[~in_p],
@@ -40,7 +39,6 @@ def presolve(
         is_soft=form.soft[~in_p],
         epsilon=epsilon,
         form=form,
-        is_open_piece=is_open_piece,
         piece=np.arange(len(form.convex.row)),
         is_exact=not epsilon or not conditions.is_open.any(),
     )
