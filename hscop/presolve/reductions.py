@@ -1,14 +1,14 @@
 """Presolve: work what the constraints imply into the full IP."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Mask, owners, ranges
 from hscop.modeling.form import StandardForm
-from hscop.presolve.presolved import Conditions, Presolved, conditions_of
+from hscop.presolve.presolved import Conditions, Presolved, conditions_of, one_hot
 from hscop.presolve.tightening import ROOM, Region, fingerprints, quantile_floors
 from hscop.theory.approximation import approximate
 
@@ -95,18 +95,15 @@ def _disaggregated(problem: Presolved) -> Presolved:
         return problem
     split, rest = c.only(np.flatnonzero(pins)), c.only(np.flatnonzero(~pins))
     source, columns = owners(np.diff(split.matrix.indptr)), split.matrix.indices
-    signs, count = np.sign(split.matrix.data), len(source)
-    singles = Conditions(
-        sparse.csr_array((signs, columns, np.arange(count + 1)), shape=(count, len(region.lower))),
-        offset=np.where(signs > 0, -region.upper[columns], region.lower[columns]),
-        switch=split.switch[source],
-        big_m=np.maximum((region.upper - region.lower)[columns], _LEAST_BIG_M),
-        is_open=split.is_open[source],
-        is_rounded=np.zeros(count, bool),
-    )
+    signs, lower, upper = np.sign(split.matrix.data), region.lower[columns], region.upper[columns]
+    singles = sparse.diags_array(signs) @ one_hot(columns, len(region.lower))
     both = Conditions(
-        sparse.vstack([rest.matrix, singles.matrix], format="csr"),
-        *(np.r_[getattr(rest, f.name), getattr(singles, f.name)] for f in fields(rest)[1:]),
+        matrix=sparse.vstack([rest.matrix, singles], format="csr"),
+        offset=np.r_[rest.offset, np.where(signs > 0, -upper, lower)],
+        switch=np.r_[rest.switch, split.switch[source]],
+        big_m=np.r_[rest.big_m, np.maximum(upper - lower, _LEAST_BIG_M)],
+        is_open=np.r_[rest.is_open, split.is_open[source]],
+        is_rounded=np.r_[rest.is_rounded, np.zeros(len(source), bool)],
     )
     return replace(problem, conditions=both.only(np.argsort(both.switch, kind="stable")))
 

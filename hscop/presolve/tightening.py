@@ -94,8 +94,7 @@ def quantile_floors(
     order = np.argsort(-needs)
     order = order[np.argsort(group[order], kind="stable")]
     group, total = group[order], np.cumsum(weights[order])
-    starts = np.flatnonzero(np.diff(group, prepend=-1))
-    before = np.repeat(np.r_[0, total][starts], np.diff(np.r_[starts, len(group)]))
+    before = np.r_[0, total][np.searchsorted(group, group)]  # the weight of the earlier groups
     over = np.flatnonzero(total - before > spare[order] + ROOM * (1 + total))
     found = order[over[np.diff(group[over], prepend=-1) != 0]]
     return found, needs[found]
