@@ -21,16 +21,17 @@ def most_gain(
     duals: Floats,
     blocks: Ints,
     *,
-    room: Floats,
-    size: Floats,
+    x: Floats,
+    box: Floats,
 ) -> float:
-    """A bound on `cost @ d` for d in the box `room`, by weak duality. It may be infinite.
+    """A bound on `cost @ d` for x + d in the box, by weak duality. It may be infinite.
 
     Each block of rows must have `duals @ (matrix @ d + slack) ≥ 0` at every feasible d. Their sum
     is added to the objective, and what is left of each cost is maximised over the box. Where that
     leads far away, the variable's multipliers may be noise, so they are also tried as 0.
     """
     bound, entries = np.inf, abs(matrix)
+    room, size = box - x, np.maximum(np.abs(x), 1)
     for _ in range(3):
         reduced = cost + duals @ matrix
         way = np.where(reduced > 0, room[1], -room[0])
@@ -51,12 +52,9 @@ def proven_bound(mip: Mip, solution: Solution) -> float:
     """
     if solution.duals is not None and (x := solution.x) is not None and not mip.curves:
         side = np.where(solution.duals > 0, mip.row_lower, mip.row_upper)
-        duals, room = solution.duals * np.isfinite(side), np.array([mip.lower, mip.upper]) - x
+        duals, box = solution.duals * np.isfinite(side), np.array([mip.lower, mip.upper])
         slack, rows = np.where(duals, mip.matrix @ x - side, 0.0), np.arange(len(duals))
-        size = np.maximum(np.abs(x), 1)
-        return mip.value(x) + most_gain(
-            mip.cost, mip.matrix, slack, duals, rows, room=room, size=size
-        )
+        return mip.value(x) + most_gain(mip.cost, mip.matrix, slack, duals, rows, x=x, box=box)
     entries, costs = np.abs(mip.matrix.data), np.abs(mip.cost[mip.cost != 0])
     if ((entries < _FAINT_ENTRY) | (entries >= _HUGE_ENTRY)).any() or (costs < _FAINT_COST).any():
         return np.inf

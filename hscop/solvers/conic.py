@@ -94,8 +94,8 @@ def solve_convex(
     first = boundaries(counts)[m + len(rows.slack) : -1][~curves.is_norm[is_cone]]
     z[first], slack[first + 1] = z[first] + z[first + 1], slack[first + 1] - slack[first]
     left.data[np.isin(left.row, first + 1)] = 0
-    room = (np.array([mip.lower, mip.upper]) - x)[:, columns]
-    gain = most_gain(cost, left, slack, z, owners(counts), room=room, size=abs(x[columns]).clip(1))
+    box = np.array([mip.lower, mip.upper])[:, columns]
+    gain = most_gain(cost, left, slack, z, owners(counts), x=x[columns], box=box)
     if status == "infeasible":
         return Solution(status, bound=-np.inf) if gain < 0 else Solution("stalled")
     bound = np.inf if penalty else mip.value(x) + size * float(gain + weight @ r**2 / 2 + 1e-14)
@@ -204,12 +204,6 @@ def solve_exactly(mip: Mip, limits: Limits) -> Solution:
         return second
     is_as_good = mip.value(second.x) >= mip.value(x) - 100 * ACCURACY * mip.magnitude(x)
     return replace(first, x=second.x) if is_as_good else first
-
-
-def with_integers_of(mip: Mip, x: Floats) -> Mip:
-    """The convex program that is left at the integers of x, which starts there."""
-    lower, upper = (np.where(mip.integer, x.round(), side) for side in (mip.lower, mip.upper))
-    return with_rows_as_bounds(replace(mip, lower=lower, upper=upper, start=x))
 
 
 def with_rows_as_bounds(mip: Mip) -> Mip:

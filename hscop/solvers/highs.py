@@ -130,9 +130,7 @@ def _load(mip: Mip, limits: Limits) -> Any:
         mip.upper,
         mip.row_lower,
         mip.row_upper,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
+        *entries(matrix)[1:],
         mip.integer.astype(np.int32),
     )
     if loaded == highspy.HighsStatus.kError:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hscop._arrays import Floats, Ints
 from hscop.solvers.certificates import proven_bound
-from hscop.solvers.conic import solve_convex, solve_exactly, with_integers_of, with_rows_as_bounds
+from hscop.solvers.conic import solve_convex, solve_exactly, with_rows_as_bounds
 from hscop.solvers.mip import GAP, Limits, Mip, Solution, Status, Watch
 
 BackEnd = Callable[[Mip, Limits, Watch], Solution]
@@ -58,9 +58,8 @@ class _OuterApproximation:
         self.mip, self.limits, self.tangents, self._watch = mip, limits, Tangents(mip), watch
         self.best: Floats | None = None
         self.bound, self._finished = np.inf, set[bytes]()
-        if mip.start is not None:
-            self._keep(mip.start)
-            self._finish(mip.start)
+        self._keep(mip.start)
+        self._finish(mip.start)
 
     def natively(self, back_end: BackEnd) -> Status:
         mip = replace(self.mip, start=self.best)
@@ -113,7 +112,8 @@ class _OuterApproximation:
         if x is None or (key := (x[self.mip.integer].round() + 0.0).tobytes()) in self._finished:
             return self._keep(x)
         self._finished.add(key)
-        convex = with_integers_of(self.mip, x)
+        lower, upper = np.where(self.mip.integer, x.round(), [self.mip.lower, self.mip.upper])
+        convex = with_rows_as_bounds(replace(self.mip, lower=lower, upper=upper, start=x))
         solution = solve_exactly(convex, self.limits)
         if not self.mip.integer.any():
             self._tighten(solution.bound)
@@ -212,9 +212,7 @@ class Tangents:
         linear = linear.with_columns(np.zeros(2 * m), np.repeat([-np.inf, 0], m))
         columns = sparse.eye_array(n + 2 * m, format="csr")
         x, r, q = columns[:n], columns[n : n + m], columns[n + m :]
-        defined = (
-            r - sparse.diags_array(1 / unit_of_r) @ curves.matrix @ x[: curves.matrix.shape[1]]
-        )
+        defined = r - sparse.diags_array(1 / unit_of_r) @ curves.matrix @ x[: curves.width]
         linear = linear.with_rows(defined, curves.offset / unit_of_r, curves.offset / unit_of_r)
         means = sparse.csr_array((1 / curves.counts[group], (group, np.arange(m))))
         linear = linear.with_rows(-x[curves.variable] - means @ q, np.zeros(len(scales)))
