@@ -116,9 +116,10 @@ class Mip:
         if self.curves is None or not self.constrained.any():
             return replace(self, curves=None)
         rows, constant = self.curves.only(np.flatnonzero(self.constrained)).tangents(x)
-        low = 1e-13 * (abs(rows) @ np.abs(x)) - constant
-        tangents = replace(self, matrix=rows, row_lower=low, row_upper=low + np.inf, curves=None)
-        return tangents.with_rows(self.matrix, self.row_lower, self.row_upper)
+        tangents = replace(self, matrix=rows, row_lower=-constant, row_upper=constant + np.inf)
+        linear = tangents.with_rows(self.matrix, self.row_lower, self.row_upper)
+        linear.row_lower[: len(constant)] += 1e-13 * (abs(rows) @ np.abs(x))
+        return replace(linear, curves=None)
 
 
 @dataclass(frozen=True)
