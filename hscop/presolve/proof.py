@@ -113,7 +113,8 @@ def _restricted(mip: Mip, node: Node) -> Mip:
     columns = n + np.concatenate([np.zeros(0, np.int64), *node.cuts])
     entries = np.ones(len(columns)), columns, boundaries(counts)
     cuts = sparse.csr_array(entries, shape=(len(counts), len(mip.cost)))
-    first = replace(mip, matrix=cuts, row_lower=counts - np.inf, row_upper=counts - 1.0)
+    low, high = np.full(len(counts), -np.inf), (counts - 1).astype(float)
+    first = replace(mip, matrix=cuts, row_lower=low, row_upper=high)
     whole = first.with_rows(mip.matrix, mip.row_lower, mip.row_upper)
     lower, upper = np.r_[node.lower, mip.lower[n:]], np.r_[node.upper, mip.upper[n:]]
     # A solver that is given a start cannot be caught with a bound below it.
