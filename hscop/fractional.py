@@ -4,7 +4,6 @@ This is not from the paper. The method for one ratio is Dinkelbach's.
 """
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import count
 from typing import Any
 
@@ -70,6 +69,7 @@ class Ratios:
         others = {atom: part for atom, part in function.parts.items() if atom not in quotients}
         self.rest = Linear(others, function.constant.ravel())
         self.varies = np.diff(linear_map([self.rest], list(others)).indptr) > 0
+        self.is_single = self.top.size == 1 and not self.varies.any()
 
     def multiplied_out(self, name: str) -> Linear:
         """The constraints w·a/b + c ≥ 0 as w·a + c·b ≥ 0. An entry with no ratio stays as it is."""
@@ -92,10 +92,6 @@ class Ratios:
         level, scale = top / bottom, 1 if self.is_single else bottom
         each = level + (Expression(self.top) - level * Expression(self.bottom)) / scale
         return (Expression(self.rest) + self.weights @ each)._linear
-
-    @property
-    def is_single(self) -> bool:
-        return self.top.size == 1 and not self.varies.any()
 
     def most(self) -> float:
         """A bound on a single ratio: Dinkelbach's method, with each step and variable left free."""
@@ -130,11 +126,8 @@ class RatioModel(GeneralModel):
         super().__init__(form)
         self.ratios, self.constraints = ratios, constraints
         self.values = Formula([ratios.function, ratios.top, ratios.bottom], blocks)
-        self.units[0], self.ceiling = 1.0, self.trivial_bound
-
-    @cached_property
-    def trivial_bound(self) -> float:
-        return self.ratios.most() if self.ratios.is_single else np.inf
+        self.units[0] = 1.0
+        self.ceiling = self.trivial_bound = ratios.most() if ratios.is_single else np.inf
 
     def evaluate(self, x: Floats) -> Point:
         point = super().evaluate(x)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from enumeration import BOX, RandomProblem, Row
 
-from hscop import Problem, Variable, check_local_optimum, heaviside, maximum
+from hscop import Problem, Variable, check_local_optimum, heaviside, maximum, norm
 
 
 class RandomRatio(RandomProblem):
@@ -137,6 +137,15 @@ def test_a_callback_stops_all_rounds():
 def test_what_cannot_be_solved_is_refused_by_name(typed, message):
     with pytest.raises(ValueError, match=message):
         typed(*some_counts())
+
+
+def test_a_ratio_is_maximised_under_a_curved_constraint():
+    x = Variable(2, lower=0, upper=1)
+    on = heaviside(x - 0.8)  # the ball leaves room for only one of them
+    problem = Problem(maximize=on @ [2, 1] / (on.sum() + 3), subject_to=[norm(x) <= 1])
+    result = problem.solve("full-mip")
+    assert result.feasible
+    assert result.objective == 2 / 4 <= result.bound
 
 
 def test_a_problem_with_no_ratio_does_not_load_their_method():
