@@ -79,8 +79,10 @@ def standard_form(rows: Sequence[Linear], bounded: Bounding) -> tuple[StandardFo
     if not blocks:
         raise ValueError("The problem has no variables.")
     n, extra = sum(block.size for block in blocks), outer.size
-    curves, in_curves = _curves(with_pieces, curved, arguments, blocks, maxima)
-    helpers = extra + in_curves.shape[1]
+    slopes = sparse.hstack([linear_map(arguments, blocks), -linear_map(arguments, maxima)])
+    curves, in_curves = _curves(with_pieces, curved, slopes.tocsr())
+    caps = np.repeat([np.inf, 0.0], [extra, in_curves.shape[1]])
+    columns = [*blocks, Block(np.full(len(caps), -np.inf), caps, integer=False, name=None)]
 
     in_t = -sparse.vstack([linear_map(rows, maxima), sparse.eye_array(extra, format="csr")[owner]])
     weights = linear_map(with_pieces, steps)
@@ -90,16 +92,12 @@ def standard_form(rows: Sequence[Linear], bounded: Bounding) -> tuple[StandardFo
     counting = np.bincount(owner, has_steps[defines >= 0], extra)
     soft = (has_steps | (abs(in_t) @ counting > 0)) & (defines < 0)
     soft[0] = False
-    basis = linear_map([f.pieces, g.pieces], blocks)
-    basis.resize((basis.shape[0], n + helpers))
+    basis = linear_map([f.pieces, g.pieces], columns)
     k, total = f.pieces.size, basis.shape[0]
-    caps = np.where(np.arange(helpers) < extra, np.inf, 0.0)
     form = StandardForm(
-        lower=np.concatenate([*(block.lower for block in blocks), np.full(helpers, -np.inf)]),
-        upper=np.concatenate([*(block.upper for block in blocks), caps]),
-        integer=np.repeat(
-            [b.integer for b in blocks] + [False], [b.size for b in blocks] + [helpers]
-        ),
+        lower=np.concatenate([block.lower for block in columns]),
+        upper=np.concatenate([block.upper for block in columns]),
+        integer=np.concatenate([np.full(block.size, block.integer) for block in columns]),
         basis=basis,
         convex=Pieces(f.counts, np.arange(k), np.ones(k), f.pieces.constant),
         concave=-Pieces(g.counts, np.arange(k, total), np.ones(total - k), g.pieces.constant),
@@ -119,14 +117,11 @@ def standard_form(rows: Sequence[Linear], bounded: Bounding) -> tuple[StandardFo
 
 
 def _curves(
-    rows: list[Linear],
-    curved: list[Curved],
-    arguments: list[Linear],
-    blocks: list[Block],
-    maxima: list[Convex],
+    rows: list[Linear], curved: list[Curved], slopes: sparse.csr_array
 ) -> tuple[Curves | None, sparse.csr_array]:
     """The curves of some rows, and the coefficients of the curves' variables in those rows.
 
+    `slopes` has the arguments of the `curved` atoms, in the variables that precede the curves' own.
     A weight goes inside its function, so that all the squares in one row make a single curve.
     """
     weights = -linear_map(rows, curved)
@@ -140,13 +135,12 @@ def _curves(
     first = np.flatnonzero(is_norm[entry] | (np.diff(row, prepend=-1) > 0))
     scale = np.repeat(np.where(is_norm[entry], weight, np.sqrt(weight)), counts[entry])
     chosen = ranges(boundaries(counts)[entry], counts[entry])
-    matrix = sparse.hstack([linear_map(arguments, blocks), -linear_map(arguments, maxima)])
-    offset = np.concatenate([argument.constant.ravel() for argument in arguments])
+    offset = np.concatenate([atom.argument.constant.ravel() for atom in curved])
     curves = Curves(
-        matrix=sparse.diags_array(scale) @ matrix.tocsr()[chosen],
+        matrix=sparse.diags_array(scale) @ slopes[chosen],
         offset=scale * offset[chosen],
         counts=np.add.reduceat(counts[entry], first),
         is_norm=is_norm[entry[first]],
-        variable=matrix.shape[1] + np.arange(len(first)),
+        variable=slopes.shape[1] + np.arange(len(first)),
     )
     return curves, sparse.eye_array(weights.shape[0], format="csr")[row[first]].T.tocsr()
