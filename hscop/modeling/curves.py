@@ -167,9 +167,5 @@ class Curves:
         if not blocks:
             return self
         matrix = sparse.vstack([*blocks, matrix[done:]], format="csr")
-        return replace(
-            self,
-            matrix=matrix,
-            offset=np.concatenate([*offsets, self.offset[done:]]),
-            counts=counts,
-        )
+        offset = np.concatenate([*offsets, self.offset[done:]])
+        return replace(self, matrix=matrix, offset=offset, counts=counts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, wraps
 from numbers import Real
@@ -39,7 +39,8 @@ class Expression:
     __pandas_priority__ = 5000
 
     def __new__(cls, *_: Any, **__: Any) -> Self:
-        _make_pandas_defer()
+        _make_defer(pd.DataFrame)
+        _make_defer(pd.Series)
         return super().__new__(cls)
 
     def __init__(self, linear: Linear) -> None:
@@ -325,20 +326,17 @@ def _bound(name: str, value: Any, default: float, shape: tuple[int, ...]) -> Flo
 
 
 @cache
-def _make_pandas_defer() -> None:
+def _make_defer(pandas_class: Any) -> None:
     """Let `frame @ x` work. This waits for the first expression, so other users never meet it.
 
     pandas heeds `__pandas_priority__` in every operator but @, which calls `dot`. It offers no
     hook there, so `dot` is wrapped. Only a call with an expression changes, and that could only
     fail.
     """
-    pd.DataFrame.dot = _deferring(pd.DataFrame.dot)
-    pd.Series.dot = _deferring(pd.Series.dot)
+    dot = pandas_class.dot
 
-
-def _deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(dot)
     def wrapper(self: Any, other: Any) -> Any:
         return other.__rmatmul__(self) if isinstance(other, Expression) else dot(self, other)
 
-    return wrapper
+    pandas_class.dot = wrapper

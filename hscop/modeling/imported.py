@@ -1,7 +1,7 @@
 """A Pyomo model's variables, constraints and objective as expressions."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from numbers import Real
 from typing import Any
 
@@ -83,17 +83,14 @@ class Imported:
     @contextmanager
     def _as_read(self) -> Iterator[None]:
         """Fix just the variables that were fixed when the model was read, at the values of then."""
-        changed = [(e, then) for e, then in self._fixed if (e.value if e.fixed else None) != then]
-        now = [(entry, entry.fixed, entry.value) for entry, _ in changed]
-        try:
-            for entry, then in changed:
-                entry.fixed = then is not None
-                entry.set_value(then, skip_validation=True)
+        with ExitStack() as undo:
+            for entry, then in self._fixed:
+                if (entry.value if entry.fixed else None) != then:
+                    undo.callback(setattr, entry, "fixed", entry.fixed)
+                    undo.callback(entry.set_value, entry.value, skip_validation=True)
+                    entry.fixed = then is not None
+                    entry.set_value(then, skip_validation=True)
             yield
-        finally:
-            for entry, fixed, value in now:
-                entry.fixed = fixed
-                entry.set_value(value, skip_validation=True)
 
     def _read(
         self, bodies: Sequence[Any], names: Sequence[Any], sense: int = 0, *, cones: bool = False

@@ -6,25 +6,18 @@ from scipy import sparse
 from hscop._arrays import Floats, Ints, boundaries, pairs
 from hscop.errors import outside
 from hscop.modeling.convex import Convex, check_pieces, difference, larger
-from hscop.modeling.linear import (
-    Function,
-    Linear,
-    Operation,
-    atoms_of,
-    concatenate,
-    linear_map,
-    refuse_ratios,
-)
+from hscop.modeling.linear import Function, Linear, atoms_of, concatenate, linear_map, refuse_ratios
 from hscop.modeling.squares import Curved
 
 
 class Steps(Function):
     """A vector of steps. One is on where f ≥ every piece of g, and f > the strict pieces.
 
-    As written, it is on where each of its `factors` entries of `argument` passes a test.
+    As written, it is on where each of its `factors` entries of `argument` is ≥ 0 (> 0 if `above`).
     """
 
-    def __init__(self, f: Convex, g: Convex, test: Operation, argument: Linear, factors: int):
+    def __init__(self, f: Convex, g: Convex, argument: Linear, factors: int, above: bool) -> None:
+        test = _above_zero if above else _at_least_zero
         super().__init__(test, argument, np.full(f.size, factors))
         self.f, self.g = f, g
 
@@ -53,8 +46,7 @@ def step(inner: Linear, strict: bool) -> Linear:
             "the same"
         )
     g = Convex(g.pieces, g.counts, g.strict | strict)
-    test = _above_zero if strict else _at_least_zero
-    return Linear.of(Steps(f, g, test, inner, 1), inner.shape)
+    return Linear.of(Steps(f, g, inner, 1, above=strict), inner.shape)
 
 
 def product(left: Linear, right: Linear) -> Linear:
@@ -85,7 +77,7 @@ def product(left: Linear, right: Linear) -> Linear:
         (a.data[i] * b.data[j], np.arange(len(i)), boundaries(counts)), shape=(left.size, len(i))
     )
     factors = concatenate([Linear.of(s, (s.size,)) for s in steps]).take(np.c_[first, second])
-    both = Steps(both_f, both_g, _above_zero, factors, 2)
+    both = Steps(both_f, both_g, factors, 2, above=True)
     rest = left.scaled(right.constant) + right.scaled(left.constant)
     # A factor that stayed with a weight of 0 would be carried into every further product.
     kept = {atom: part for atom, part in rest.parts.items() if part.data.any()}
