@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -58,22 +59,20 @@ class IntegerProgram(Mip):
         """
         check_solver(solver)
         options = self._limits.options.get(solver, {})  # here they are still by solver
-        return solve_mip(self._plain(), solver, replace(self._limits, options=options))
+        mip = Mip(**{name: value for name, value in vars(self).items() if name != "_limits"})
+        return solve_mip(mip, solver, replace(self._limits, options=options))
 
     def to_pyomo(self) -> Any:
         """The program as a Pyomo `ConcreteModel`, with `x`, `rows` and `objective`."""
         from hscop.solvers.pyomo_model import to_pyomo
 
-        return to_pyomo(self._plain())
+        return to_pyomo(self)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save it as an LP or MPS file, as `Problem.write` does."""
         from hscop.solvers.pyomo_model import write
 
         write(self.to_pyomo(), path)
-
-    def _plain(self) -> Mip:
-        return Mip(**{name: value for name, value in vars(self).items() if name != "_limits"})
 
 
 def as_solver(function: Callable[[IntegerProgram], Any], options: Mapping[str, Any]) -> Solver:
@@ -85,16 +84,14 @@ def as_solver(function: Callable[[IntegerProgram], Any], options: Mapping[str, A
             return answer
         if answer is None:
             return Solution("stalled")
-        try:
+        with suppress(TypeError, ValueError):
             x = np.array(answer, float)
-        except (TypeError, ValueError):
-            x = np.array(np.nan)
-        if x.shape != mip.cost.shape or not np.isfinite(x).all():
-            raise SolverError(
-                f"A function that is given as solver must return {len(mip.cost)} finite numbers, "
-                f"one for each column, or None, or the result of program.solve(); got {answer!r}."
-            )
-        return Solution("stalled", x)
+            if x.shape == mip.cost.shape and np.isfinite(x).all():
+                return Solution("stalled", x)
+        raise SolverError(
+            f"A function that is given as solver must return {len(mip.cost)} finite numbers, "
+            f"one for each column, or None, or the result of program.solve(); got {answer!r}."
+        )
 
     return solve
 

@@ -218,7 +218,7 @@ class Problem:
             n_jobs=n_jobs,
             progress=progress,
             callback=callback,
-            start=None if start is None else self._start(start),
+            start=None if start is None else self._start(model, start),
             sign=self._sign,
             rounds=getattr(model, "in_rounds", None),
         )
@@ -277,8 +277,7 @@ class Problem:
             raise ValueError(f"{name} must have {size} entries; got {len(flat)}.")
         return flat
 
-    def _start(self, start: Any) -> Floats:
-        model = GeneralModel(self._form)
+    def _start(self, model: GeneralModel, start: Any) -> Floats:
         inside = into_p(self._form, model.lift(self._flat(start, "start")))
         if inside is None:
             raise ValueError(
