@@ -1,7 +1,7 @@
 """Algorithms 1 and 2, and the variants of Section 6.1.1, as one loop with three switches."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -73,11 +73,18 @@ def shrink(
         x, closed = last.at.x, approximate(model.form, epsilon)
         problem = Subproblem(closed, epsilon, method, Proximal(rho, own, x[own]) if rho else None)
 
+        solved = []
         with run.share(1 / (len(epsilons) - nu)):
-            solved = _inner_loop(run, problem, x, variant, partial(solve, run, solver=solver))
+            for form in _decompositions(run, closed, x) if variant.decomposes else [closed]:
+                decomposed = replace(problem, form=form)
+                solved.append(solve(run, decomposed, form.evaluate(x), solver=solver))
+                if run.expired:
+                    break
 
         best = max(solved, key=lambda outcome: problem.rank(outcome.at))
-        last = Outcome(closed.evaluate(best.at.x), best.status)
+        # x itself is a candidate, because a piece that is only δ-active need not keep it feasible.
+        at = max(best.at, closed.evaluate(x), key=problem.rank)
+        last = Outcome(closed.evaluate(at.x), best.status)
         if variant.shrinks:
             run.record(model.evaluate(model.extract(last.at.x)), "iterate", epsilon=epsilon)
 
@@ -86,26 +93,6 @@ def shrink(
         if run.proven or (settled and not last.at.residual):
             break
     return last
-
-
-def _inner_loop(
-    run: Run,
-    problem: Subproblem,
-    x: Floats,
-    variant: Variant,
-    solve: Callable[[Subproblem, Evaluation], Outcome],
-) -> list[Outcome]:
-    """The candidates for the next iterate."""
-    if not variant.decomposes or run.settings.pieces == "each-round":
-        return [solve(problem, problem.form.evaluate(x))]
-    solved = []
-    for form in _decompositions(run, problem.form, x):
-        solved.append(solve(replace(problem, form=form), form.evaluate(x)))
-        if run.expired:
-            break
-    # x itself is a candidate, because a piece that is only δ-active need not keep it feasible.
-    status = max(solved, key=lambda outcome: problem.rank(outcome.at)).status
-    return [*solved, Outcome(problem.form.evaluate(x), status)]
 
 
 def _decomposing(solver: SubproblemSolver) -> SubproblemSolver:
@@ -124,7 +111,9 @@ def _decomposing(solver: SubproblemSolver) -> SubproblemSolver:
 def _decompositions(run: Run, closed: StandardForm, x: Floats) -> Iterator[StandardForm]:
     """Problem (12) for each choice of pieces that the settings ask for."""
     settings = run.settings
-    if settings.pieces == "first":
+    if settings.pieces == "each-round":  # the solver makes the choice
+        yield closed
+    elif settings.pieces == "first":
         yield decompose(closed, first_choice(closed, x))
     elif settings.pieces == "random":
         yield decompose(closed, random_choice(closed, x, settings.delta, run.rng))
