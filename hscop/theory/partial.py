@@ -69,23 +69,21 @@ def partial_ip(
     convex, concave = closed.convex.of(terms), concave.of(terms)
 
     # One switch for each convex piece, except where a term is held on and has no choice of piece.
+    # Each of the two matrices has a column for each switch, with a 1 at its term or its piece.
     chooses = convex.counts > 1
     switched = (free[terms] | chooses)[convex.term]
     binaries = int(switched.sum())
-    column = np.where(switched, np.cumsum(switched) - 1, -1)
-    switches = sparse.csr_array(
-        (np.ones(binaries), (convex.term[switched], np.arange(binaries))),
-        shape=(len(terms), binaries),
-    )
-    inner, big, floor = _inner_rows(closed, convex, concave, column, (lower, upper), big_m, tick)
+    of_term = sparse.eye_array(len(terms), format="csc")[:, convex.term[switched]].tocsr()
+    of_piece = sparse.eye_array(len(switched), format="csr")[:, switched]
+    inner, big, floor = _inner_rows(closed, convex, concave, of_piece, (lower, upper), big_m, tick)
 
-    counted = closed.weights[:, terms] @ sparse.diags_array(free[terms].astype(float)) @ switches
+    counted = closed.weights[:, terms] @ sparse.diags_array(free[terms].astype(float)) @ of_term
     constant = closed.constant + closed.weights @ held_on.astype(float)
     relaxed = np.flatnonzero(closed.soft & bool(penalty))
     gamma = sparse.diags_array(closed.soft / closed.urgency, format="csc")[:, relaxed]
     rows = sparse.hstack([closed.linear, counted, gamma], format="csr")
     width = n + binaries + len(relaxed)
-    picks = sparse.hstack([sparse.csr_array((chooses.sum(), n)), switches[chooses]], format="csr")
+    picks = sparse.hstack([sparse.csr_array((chooses.sum(), n)), of_term[chooses]], format="csr")
     picks.resize((picks.shape[0], width))
     inner = sparse.hstack([inner, big], format="csr")
     inner.resize((inner.shape[0], width))
@@ -141,7 +139,7 @@ def _inner_rows(
     closed: StandardForm,
     convex: Pieces,
     concave: Pieces,
-    column: Ints,
+    of_piece: sparse.csr_array,
     box: tuple[Floats, Floats],
     big_m: float | None,
     tick: Callable[[], None],
@@ -161,9 +159,7 @@ def _inner_rows(
         depth[span] = -(closed.lowest(block, *box) + offset[span])
         blocks.append(block[depth[span] > -_CLEARANCE])
     kept = depth > -_CLEARANCE
-    column = column[k[kept]]
-    big = np.where(column < 0, 0.0, big_m or np.maximum(depth[kept], 0) + _CLEARANCE)
-    rows = np.flatnonzero(column >= 0)
-    shape = (len(column), int(convex.counts.sum()))
-    switches = sparse.csr_array((-big[rows], (rows, column[rows])), shape=shape)
-    return sparse.vstack(blocks, format="csr"), switches, -offset[kept] - big
+    switches = of_piece[k[kept]]
+    big = np.where(switches.sum(axis=1), big_m or np.maximum(depth[kept], 0) + _CLEARANCE, 0.0)
+    in_switches = sparse.diags_array(-big) @ switches
+    return sparse.vstack(blocks, format="csr"), in_switches, -offset[kept] - big
