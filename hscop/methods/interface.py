@@ -62,10 +62,10 @@ class Model(ABC):
         """The best bound that is known without any search."""
         return self.ceiling
 
-    @property
-    @abstractmethod
+    @cached_property
     def form(self) -> StandardForm:
-        """The standard form."""
+        """The standard form, which a model either sets or builds on first use."""
+        raise NotImplementedError
 
     @abstractmethod
     def evaluate(self, x: Floats) -> Point:

@@ -29,7 +29,7 @@ class GeneralModel(Model):
     """The variables are those of the form, without the hypograph variables at its end."""
 
     def __init__(self, form: StandardForm) -> None:
-        self._form, self.n = form, int(np.sum(~form.hypograph))
+        self.form, self.n = form, int(np.sum(~form.hypograph))
         counts, total = np.diff(form.weights.indptr), abs(form.weights).sum(axis=1)
         self.units = np.where(total > 0, total / np.maximum(counts, 1), 1.0)
         if form.curves and not counts[0]:  # a variance may be far below 1
@@ -40,10 +40,6 @@ class GeneralModel(Model):
             self.ceiling = self.trivial_bound
         elif not form.linear[[0]].nnz:
             self.ceiling = float(form.constant[0] + form.weights[[0]].maximum(0).sum())
-
-    @property
-    def form(self) -> StandardForm:
-        return self._form
 
     @cached_property
     def trivial_bound(self) -> float:
@@ -112,9 +108,8 @@ class GeneralModel(Model):
         form = self.form
         hopeless = bool(self._most(form.upper)[1:].min(initial=0) < -1e-6)
         bounded = np.isfinite(form.lower) & np.isfinite(form.upper)
-        middle = self.extract(
-            np.where(bounded, form.lower, 0) / 2 + np.where(bounded, form.upper, 0) / 2
-        )
+        lower, upper = np.where(bounded, [form.lower, form.upper], 0)
+        middle = self.extract(lower / 2 + upper / 2)
         if self.in_p(self.lift(middle)):
             return Start(middle, hopeless)
         solution = self.over_p(np.zeros(len(form.lower)), (-np.inf, np.inf), Limits(deadline))

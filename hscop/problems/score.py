@@ -87,8 +87,7 @@ class ScoreModel(ClassifierModel):
         rows = np.union1d(
             np.arange(0, self.terms, -(-self.terms // _SVM_ROWS)), self.class_starts[:-1]
         )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             svm = LinearSVC(loss="hinge", random_state=0).fit(self.X[rows, :-1], self.y[rows])
         planes = np.column_stack([svm.coef_, svm.intercept_])
         return Start(self.filling(np.vstack([-planes, planes]) if len(planes) == 1 else planes))

@@ -49,9 +49,8 @@ class TreeModel(ClassifierModel):
         """By leaf and class, the data points that arrive, and those that do so by the margin."""
         leaf, least = route((self.planes(x) @ self.columns).T)
         cell, cells = leaf * self.n_classes + self.y, (self.splits + 1) * self.n_classes
-        arrived, clear = (
-            np.bincount(cell, self.weights * w, cells) for w in (1, least >= self.margin)
-        )
+        arrived = np.bincount(cell, self.weights, cells)
+        clear = np.bincount(cell, self.weights * (least >= self.margin), cells)
         return arrived.reshape(-1, self.n_classes), clear.reshape(-1, self.n_classes)
 
     def evaluate(self, x: Floats) -> Point:
