@@ -47,7 +47,7 @@ class Blocks:
     """A general problem, of which every round may move all variables."""
 
     def __init__(self, run: Run) -> None:
-        self.run = run
+        self.run, self.model = run, run.model
 
     def turns(self) -> list[Turn]:
         return [Turn(None, quick=True, share=0.5), Turn(None, quick=False)]
@@ -56,37 +56,19 @@ class Blocks:
         """Ways to improve the start x without the constraints: a point, a share and the turns."""
         return []
 
-    def posed(self, closed: StandardForm, epsilon: float) -> StandardForm:
-        """The problem as the solver is to see it."""
-        return closed
-
     def choose(self, closed: StandardForm, at: Evaluation, turn: Turn) -> tuple[Evaluation, Mask]:
         """The point that a round sets out from, and which of its variables stay as they are."""
         return at, np.zeros(len(at.x), bool)
 
     def point(self, form: StandardForm, ip: PartialIP, columns: Floats) -> Floats:
         """The solver's solution as a point of the model, clear of the solver's tolerances."""
-        return self.run.model.extract(verified(self.run, form, ip, columns).x)
+        return self.model.extract(verified(self.run, form, ip, columns).x)
 
 
-class PlaneBlocks(Blocks):
-    """A classifier, whose first variables are so many planes."""
-
-    def __init__(self, run: Run, count: int, width: int) -> None:
-        super().__init__(run)
-        self.planes = np.arange(count * width).reshape(count, width)
-
-    def posed(self, closed: StandardForm, epsilon: float) -> StandardForm:
-        """Each inner function must reach ε/10, so that no tolerance switches its step off."""
-        return replace(closed, concave=closed.concave.shifted(np.array(-epsilon / 10)))
-
-
-class ScoreBlocks(PlaneBlocks):
+class ScoreBlocks(Blocks):
     """A round moves the scores of two classes, or of all."""
 
-    def __init__(self, run: Run, model: ScoreModel) -> None:
-        super().__init__(run, model.n_classes, model.width)
-        self.model = model
+    model: ScoreModel
 
     def turns(self) -> list[Turn]:
         return [Turn(None, True), Turn(None, False), Turn(2, True, 0.4), Turn(2, False, 0.4)]
@@ -100,7 +82,7 @@ class ScoreBlocks(PlaneBlocks):
         model, starts = self.model, [x]
         for j in np.setdiff1d(np.arange(model.n_classes), model.floors.classes):
             starts.append(x.copy())
-            starts[-1][self.planes[j]] = np.r_[np.zeros(model.width - 1), -model.tau]
+            model.planes(starts[-1])[j] = np.r_[np.zeros(model.width - 1), -model.tau]
         best = max(starts, key=lambda start: model.evaluate(start).objective)
         wide = Turn(None, True, fewest=150, most=1000, size=1000, on_share=(0.5, 2))
         middling = Turn(None, True, fewest=30, most=100, size=100, on_share=(2, 8))
@@ -108,8 +90,8 @@ class ScoreBlocks(PlaneBlocks):
         return [(x, 0.12, [wide]), (best, 0.2, [middling, single, Turn(None, True)])]
 
     def choose(self, closed: StandardForm, at: Evaluation, turn: Turn) -> tuple[Evaluation, Mask]:
-        fixed = np.zeros(len(at.x), bool)
-        fixed[self.run.rng.permutation(self.planes)[turn.planes or len(self.planes) :]] = True
+        fixed, classes = np.zeros(len(at.x), bool), self.run.rng.permutation(self.model.n_classes)
+        self.model.planes(fixed)[classes[turn.planes or len(classes) :]] = True
         return at, fixed
 
     def point(self, form: StandardForm, ip: PartialIP, columns: Floats) -> Floats:
@@ -117,12 +99,14 @@ class ScoreBlocks(PlaneBlocks):
         return self.model.filling(self.model.planes(columns))
 
 
-class TreeBlocks(PlaneBlocks):
+class TreeBlocks(Blocks):
     """A round moves one split, or a split and its parent, or the classes of the leaves."""
 
+    model: TreeModel
+
     def __init__(self, run: Run, model: TreeModel) -> None:
-        super().__init__(run, model.splits, model.width)
-        self.model = model
+        super().__init__(run)
+        self.planes = np.arange(model.splits * model.width).reshape(model.splits, model.width)
         self.labels = self.planes.size + np.arange((model.splits + 1) * model.n_classes)
 
     def turns(self) -> list[Turn]:
@@ -176,5 +160,5 @@ class TreeBlocks(PlaneBlocks):
 
 def blocks_of(run: Run) -> Blocks:
     if isinstance(run.model, ScoreModel):
-        return ScoreBlocks(run, run.model)
+        return ScoreBlocks(run)
     return TreeBlocks(run, run.model) if isinstance(run.model, TreeModel) else Blocks(run)

@@ -14,6 +14,7 @@ from hscop.mixed.band import log_uniform, mixed_band, without_terms
 from hscop.mixed.blocks import Turn, blocks_of
 from hscop.mixed.penalties import AdaptivePenalties
 from hscop.modeling.form import Evaluation
+from hscop.problems.classification import ClassifierModel
 from hscop.solvers.mip import Limits
 from hscop.theory.approximation import approximate
 from hscop.theory.partial import partial_ip
@@ -68,9 +69,12 @@ class Search:
         run, model = self.run, self.run.model
         if run.finished:
             return x
-        self._epsilon, self._closed = epsilon, approximate(model.form, epsilon)
-        self._posed = self.blocks.posed(self._closed, epsilon)
-        at = self._closed.evaluate(model.lift(x))
+        closed = approximate(model.form, epsilon)
+        self._epsilon, self._closed = epsilon, closed
+        # A classifier's inner functions must reach ε/10, so that no tolerance switches a step off.
+        clearance = epsilon / 10 if isinstance(model, ClassifierModel) else 0.0
+        self._posed = replace(closed, concave=closed.concave.shifted(np.array(-clearance)))
+        at = closed.evaluate(model.lift(x))
         with run.share(share), contextlib.suppress(OutOfTimeError):
             while not run.finished:
                 turn = min(turns, key=lambda turn: turn.spent / turn.share)

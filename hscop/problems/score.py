@@ -22,7 +22,7 @@ class ScoreModel(ClassifierModel):
     Where the paper asks that a floored class be predicted once, this asks for once rightly.
     """
 
-    def planes(self, x: Floats) -> Floats:
+    def planes(self, x: np.ndarray) -> np.ndarray:
         return x[: self.n_classes * self.width].reshape(self.n_classes, self.width)
 
     @property
