@@ -60,10 +60,9 @@ class HeldRows:
         self._form, self._distances = form, distances
         self._batch = ROWS[0] * distances.variables + ROWS[1]
         self._held, term = sets.on if waived is None else sets.on & ~waived, form.concave.term
-        self.imposed = np.zeros(len(now), bool)
-        first = self._nearest(self._held[term] & (now < 1), now)
+        first = smallest(self._held[term] & (now < 1), now, self._batch)
         near = np.maximum(form.concave.smallest(now), 0)[term] + now[first].max(initial=0)
-        self.imposed |= sets.free[term] & ((now <= near) | (len(first) < self._batch))
+        self.imposed = sets.free[term] & ((now <= near) | (len(first) < self._batch))
         self.imposed[first] = True
 
     def add_broken(self, ip: PartialIP, columns: Floats) -> bool:
@@ -71,12 +70,9 @@ class HeldRows:
         form, on, n = self._form, self._held.copy(), len(self._form.lower)
         on[ip.switched[columns[n : n + len(ip.switched)] > 0.5]] = True
         then = self._distances.of_concave(form, columns[:n])
-        broken = self._nearest(on[form.concave.term] & (then < -_TINY) & ~self.imposed, then)
-        self.imposed[broken] = True
-        return len(broken) > 0
-
-    def _nearest(self, among: Mask, distance: Floats) -> Ints:
-        return smallest(among, distance, self._batch)
+        broken = on[form.concave.term] & (then < -_TINY) & ~self.imposed
+        self.imposed[smallest(broken, then, self._batch)] = True
+        return bool(broken.any())
 
 
 def smallest(among: Mask, values: Floats, count: int) -> Ints:

@@ -1,6 +1,6 @@
 """Our own rules for the free terms of Algorithm 3, which suit a bare free solver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -31,8 +31,6 @@ def band_rule(settings: Settings) -> Band:
     if isinstance(settings.band, BandRule):
         name = type(settings.band).__name__
         raise ValueError(f"A band rule must inherit from hscop.Band: write class {name}(Band).")
-    if settings.band == "mixed":
-        settings = replace(settings, band=None, binaries=settings.binaries or MIP_ONLY_BINARIES)
     given = {
         "r_delta": settings.band_step,
         "r_min": settings.band_min,
@@ -45,7 +43,8 @@ def band_rule(settings: Settings) -> Band:
         return OwnBand(**chosen, trust=settings.trust) if settings.trust else Band(**chosen)
     chosen = {"r_delta": 0, "r_min": 0, "r_max": 1, "max_rounds": 100, "max_stalls": 8} | chosen
     if not isinstance(settings.band, Real):
-        return OwnBand(**chosen, binaries=settings.binaries or BINARIES, trust=settings.trust)
+        usual = MIP_ONLY_BINARIES if settings.band == "mixed" else BINARIES
+        return OwnBand(**chosen, binaries=settings.binaries or usual, trust=settings.trust)
     return OwnBand(float(settings.band), **chosen, trust=settings.trust)
 
 

@@ -1,9 +1,5 @@
 """Appendix A.1: improving the start before the constraints come in."""
 
-import time
-
-import numpy as np
-
 from hscop._arrays import Floats
 from hscop.methods.run import Run
 from hscop.methods.subproblem import Subproblem, SubproblemSolver, solve_full
@@ -13,8 +9,7 @@ from hscop.theory.approximation import approximate
 def without_floors(run: Run, start: Floats, solver: SubproblemSolver, seconds: float) -> Floats:
     """The best point found from `start`, in so many seconds, with no step constraints."""
     model, epsilon = run.model.unconstrained(), run.settings.epsilon
-    deadline = None if seconds == np.inf else time.time() + seconds
-    side = Run(model, run.settings, run.solver, run.rng, deadline)
+    side = Run(model, run.settings, run.solver, run.rng, run.limits(seconds).deadline)
     side.record(model.evaluate(start), "start")
     problem = Subproblem(approximate(model.form, epsilon), epsilon, "start")
     try:
