@@ -12,9 +12,10 @@ class ProgressBar(tqdm):
         super().__init__(total=time_limit, bar_format=layout, miniters=0)
         self._sign = sign
 
-    def show(self, best: Point, seconds: float) -> None:
+    def show(self, best: Point) -> None:
         residual = f", residual {best.residual:.3g}" if best.residual else ""
         self.set_postfix_str(
             f"objective {self._sign * best.objective:.6g}{residual}", refresh=False
         )
+        seconds = self.format_dict["elapsed"]
         self.update(min(seconds, self.total or seconds) - self.n)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +33,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hscop.auto.search.landscape import Landscape
-    from hscop.elastic.solver import ElasticFirst
 
 METHODS = ("auto", *VARIANTS)
 
@@ -58,14 +59,12 @@ def solve(
     progress: bool = False,
     callback: Any = None,
     start: Floats | None = None,
-    landscape: Landscape | None = None,
     sign: int = 1,
     rounds: Callable[..., str] | None = None,
 ) -> Solved:
     """Run a method on a model. With `sign=-1` the objective is shown negated.
 
-    `landscape` replaces the one that `auto` would search. `rounds` takes the run over, to solve
-    other problems in its place by the same method.
+    `rounds` takes the run over, to solve other problems in its place by the same method.
     """
     import pandas as pd
 
@@ -85,16 +84,17 @@ def solve(
     if not (callback is None or callable(callback)):
         raise ValueError(f"callback must be a function of one argument; got {callback!r}.")
     rng, jobs = generator(random_state), _jobs(n_jobs)
+    landscape = None
     if method == "auto":  # this compiles, so it precedes the clock
         from hscop.auto import is_small, landscape_of
 
-        landscape = landscape or (None if is_small(model) else landscape_of(model))
+        landscape = None if is_small(model) else landscape_of(model)
     run = Run(model, settings, solver, rng)
     run.deadline = None if limit is None else run.began + limit
-    run.bar = ProgressBar(limit, sign) if progress else None
     run.callback = None if callback is None else as_callback(callback, sign)
+    bar = ProgressBar(limit, sign) if progress else nullcontext()
     try:
-        with one_thread(), own_threads(), subproblems_until(run.deadline):
+        with bar as run.bar, one_thread(), own_threads(), subproblems_until(run.deadline):
             if rounds is None:
                 status = _run(run, method, start, landscape, jobs)
             else:
@@ -105,9 +105,6 @@ def solve(
         if not run.history:
             raise
         status = "interrupted"
-    finally:
-        if run.bar is not None:
-            run.bar.close()
     history = pd.DataFrame(run.history, columns=list(HISTORY))
     history[["objective", "bound"]] = sign * history[["objective", "bound"]] + 0.0
     order = np.argsort(history["seconds"].to_numpy(), kind="stable")
@@ -125,19 +122,12 @@ def _run(
     run: Run, method: str, start: Floats | None, landscape: Landscape | None, jobs: int
 ) -> str:
     """Run the method, and return the status of a `Result`."""
-
-    def on_scaled(scaled: Run, start: Floats | None) -> str:
-        if landscape is None or scaled is run:
-            return _method(scaled, method, start, landscape, jobs)
-        from hscop.auto import landscape_of
-
-        return _method(scaled, method, start, landscape_of(scaled.model), jobs)
-
+    improve = partial(_method, method=method, landscape=landscape, jobs=jobs)
     if isinstance(run.model, GeneralModel):  # a user's solver is promised the user's variables
         rescale = method == "auto" or isinstance(run.solver, str)
-        stopped = at_its_scale(run, start, on_scaled, rescale=rescale)
+        stopped = at_its_scale(run, start, improve, rescale=rescale)
     else:
-        stopped = _method(run, method, start, landscape, jobs)
+        stopped = improve(run, start)
     if run.proven:
         return "optimal"
     if run.bound == -np.inf:
@@ -146,10 +136,14 @@ def _run(
 
 
 def _method(
-    run: Run, method: str, start: Floats | None, landscape: Landscape | None, jobs: int
+    run: Run, start: Floats | None, method: str, landscape: Landscape | None, jobs: int
 ) -> str:
     """Run the method from a start, and say why it stopped. What it proved is in `run.bound`."""
     model, is_own_start = run.model, start is None
+    if landscape is not None and landscape.model is not model:  # the run is at another scale
+        from hscop.auto import landscape_of
+
+        landscape = landscape_of(model)
     if start is None:
         start, hopeless = (landscape or model).start(run.rng, run.deadline)
         if hopeless:
@@ -181,7 +175,9 @@ def _improved(run: Run, start: Floats) -> Floats:
     if settings.start_seconds:
         solver: SubproblemSolver = by_mip
         if settings.heuristic and not model.form.curves:
-            solver = _elastic(model.unconstrained())
+            from hscop.elastic.solver import ElasticFirst
+
+            solver = ElasticFirst(model.unconstrained())
         return without_floors(run, start, solver, min(settings.start_seconds, run.seconds_left / 4))
     if settings.start_seconds is None and settings.heuristic:
         from hscop.elastic.solver import improved_start
@@ -193,18 +189,14 @@ def _improved(run: Run, start: Floats) -> Floats:
 def _of_the_paper(run: Run, method: str, start: Floats, is_own_start: bool) -> str:
     """Run one of the paper's methods with the subproblem solver that the settings ask for."""
     if run.settings.heuristic and not run.model.form.curves:  # its LPs know no curves
-        return _elastic(run.model).shrink(run, method, start)
+        from hscop.elastic.solver import ElasticFirst
+
+        return ElasticFirst(run.model).shrink(run, method, start)
     if is_mixed(run.settings, method, run.model.form):
         from hscop.mixed.rounds import mixed
 
         return mixed(run, start, improve_start=is_own_start and run.settings.start_seconds is None)
     return shrink(run, method, start).status
-
-
-def _elastic(model: Model) -> ElasticFirst:
-    from hscop.elastic.solver import ElasticFirst
-
-    return ElasticFirst(model)
 
 
 def _jobs(n_jobs: Any) -> int:

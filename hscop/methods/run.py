@@ -136,7 +136,7 @@ class Run:
         if self.model.rank(point) > self.model.rank(self.best):
             self.record(point, stage, **about)
         elif self.bar is not None:
-            self._show()
+            self.bar.show(self.best)
 
     def record(
         self,
@@ -162,7 +162,7 @@ class Run:
         self.iterates.append(point.x)
         if self.bar is not None:
             self.bar.set_description_str(stage, refresh=False)
-            self._show()
+            self.bar.show(self.best)
         if self.callback is not None:
             self.callback(self.history[-1], point.x)
 
@@ -188,6 +188,3 @@ class Run:
             self.bound = min((row.bound for row in rows), default=np.inf)
         elif not self.best.residual:
             self.bound = max(self.bound, self.best.objective)
-
-    def _show(self) -> None:
-        self.bar.show(self.best, time.time() - self.began)

@@ -40,7 +40,7 @@ def test_a_solver_that_takes_all_it_is_given_ends_by_the_limit(method, settings,
 
 @pytest.mark.parametrize("method", PAPERS)
 def test_mip_only_improves_with_no_heuristic_of_ours(method, monkeypatch):
-    monkeypatch.setattr("hscop.solve._elastic", lambda *_: pytest.fail("the heuristic"))
+    monkeypatch.setattr("hscop.elastic.solver.ElasticFirst", lambda *_: pytest.fail("it ran"))
     result = crowded(45).solve(method, settings="mip-only")
     assert set(result.history["solved_by"]) == {"", "mip"}
     assert result.objective > result.history["objective"].iloc[0]
