@@ -88,10 +88,8 @@ class Run:
     @property
     def proven(self) -> bool:
         """Whether the best point meets a true bound, to within 10⁻⁶."""
-        if self.best.residual:
-            return False
-        bound = min(self.bound, self.model.ceiling)
-        return self.best.objective >= bound - 1e-6 * min(1.0, self.model.units[0])
+        enough = min(self.bound, self.model.ceiling) - 1e-6 * min(1.0, self.model.units[0])
+        return not self.best.residual and self.best.objective >= enough
 
     @property
     def finished(self) -> bool:

@@ -30,6 +30,7 @@ class GeneralModel(Model):
 
     def __init__(self, form: StandardForm) -> None:
         self.form, self.n = form, int(np.sum(~form.hypograph))
+        self._largest_entry = np.abs(form.linear.data).max(initial=0)
         counts, total = np.diff(form.weights.indptr), abs(form.weights).sum(axis=1)
         self.units = np.where(total > 0, total / np.maximum(counts, 1), 1.0)
         if form.curves and not counts[0]:  # a variance may be far below 1
@@ -61,10 +62,6 @@ class GeneralModel(Model):
         if TOLERANCE < at.residual < 1e-7 * self._largest_entry * np.abs(at.x).max():
             return Point(x, at.rows, tolerance=TOLERANCE + _ROUNDING * self._summands(at.x)[1:])
         return Point(x, at.rows)
-
-    @cached_property
-    def _largest_entry(self) -> float:
-        return float(np.abs(self.form.linear.data).max(initial=0))
 
     def _summands(self, lifted: Floats) -> Floats:
         """The sum of the sizes of all that each row adds up, inside its maxima and curves too."""
