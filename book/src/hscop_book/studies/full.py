@@ -14,8 +14,13 @@ from hscop_book.studies.own_method import own_method
 WORK = 20.0
 """The budget of a run, as in `Settings.work`. The Pareto study has half of it."""
 
-_NAMES = "full-mip", "pip", "isa-pip", "idsa-pip", "idsa-pip-mixed"
-_COMPARED = {name: Method(name.removesuffix("-mixed")) for name in _NAMES}
+_COMPARED = {
+    "full-mip": Method("full-mip"),
+    "pip": Method("pip"),
+    "isa-pip": Method("isa-pip"),
+    "idsa-pip": Method("idsa-pip"),
+    "idsa-pip-mixed": Method("idsa-pip"),
+}
 _CONTROLS = {
     "random-band": Method("idsa-pip", own=own_method(RandomBand())),
     "local-branching": Method(

@@ -16,8 +16,15 @@ TABLES = {
     "tree": ("blsc", "ctmc", "ceva"),
 }
 
-_NAMES = "full-mip", "full-mip-tuned", "pip", "isa-pip", "idsa", "idsa-pip", "idsa-pip-narrow"
-ENGINES = {name: name.removesuffix("-tuned").removesuffix("-narrow") for name in _NAMES}
+ENGINES = {
+    "full-mip": "full-mip",
+    "full-mip-tuned": "full-mip",
+    "pip": "pip",
+    "isa-pip": "isa-pip",
+    "idsa": "idsa",
+    "idsa-pip": "idsa-pip",
+    "idsa-pip-narrow": "idsa-pip",
+}
 """The methods of the ladder, and the `method` of `solve` that each of them runs."""
 
 METHODS = {study: {name: Method(engine) for name, engine in ENGINES.items()} for study in TABLES}
