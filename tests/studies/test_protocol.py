@@ -4,7 +4,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from hscop_book.studies import published
 from hscop_book.studies.datasets import load
-from hscop_book.studies.protocol import FOLDS, Folds, Instance, instances
+from hscop_book.studies.protocol import FOLDS, Instance, instances
 
 
 @pytest.mark.parametrize(("study", "count"), [("score", 96), ("tree", 96), ("pareto", 240)])
@@ -25,17 +25,16 @@ def test_scores_are_scaled_on_the_training_rows():
     X_train, _, X_test, _ = instance.split()
     assert np.allclose([X_train.mean(axis=0), X_train.std(axis=0) - 1], 0)
     assert not np.allclose(X_test.mean(axis=0), 0)
-    assert len(instance.rows().validation) == 0
     assert instance.min_recall == {0: 0.1, 3: 0.1}
 
 
 def test_trees_are_scaled_on_the_inner_rows():
     instance = Instance("pareto", "ctmc", 2, {0: 0.6}, depth=2)
-    rows, fold = instance.rows(), Folds()[instance]
+    rows, (X_inner, _, X_validation, _) = instance.rows(), instance.validation_split()
     assert sorted([*rows.inner, *rows.validation]) == sorted(rows.train)
     assert sorted([*rows.train, *rows.test]) == list(range(1473))
-    assert sorted(rows.train[fold.validation]) == sorted(rows.validation)
-    assert np.allclose(np.delete(fold.X_train, fold.validation, axis=0).mean(axis=0), 0)
+    assert np.allclose(X_inner.mean(axis=0), 0)
+    assert {*map(tuple, X_inner), *map(tuple, X_validation)} == {*map(tuple, instance.split()[0])}
 
 
 @pytest.mark.parametrize("fold", FOLDS)
@@ -52,3 +51,5 @@ def test_bad_arguments_are_named():
         Instance("score", "vehi", 0, {})
     with pytest.raises(ValueError, match="study"):
         instances("forest")
+    with pytest.raises(ValueError, match="no validation rows"):
+        instances("score")[0].validation_split()

@@ -124,10 +124,15 @@ class Instance:
 
     def split(self) -> Split:
         """The training and test rows, standardised as in the paper."""
-        data, rows = self.data(), self.rows()
-        X = np.ascontiguousarray(data.X)
-        X = StandardScaler().fit(X[rows.inner]).transform(X)
-        return Split(X[rows.train], data.y[rows.train], X[rows.test], data.y[rows.test])
+        rows = self.rows()
+        return _standardised(self.data(), rows.train, rows.test, scaled_on=rows.inner)
+
+    def validation_split(self) -> Split:
+        """A tree's training rows, split two to one for tuning, on the same scale as `split`."""
+        if self.study == "score":
+            raise ValueError("the score study has no validation rows")
+        rows = self.rows()
+        return _standardised(self.data(), rows.inner, rows.validation, scaled_on=rows.inner)
 
 
 def instances(study: str) -> list[Instance]:
@@ -177,6 +182,12 @@ def own_instances(
 
 def _stratified(rows: Ints, y: Ints, seed: int, **size: float) -> list[Ints]:
     return train_test_split(rows, stratify=y[rows], random_state=seed, **size)
+
+
+def _standardised(data: Dataset, train: Ints, test: Ints, scaled_on: Ints) -> Split:
+    X = np.ascontiguousarray(data.X)
+    X = StandardScaler().fit(X[scaled_on]).transform(X)
+    return Split(X[train], data.y[train], X[test], data.y[test])
 
 
 @dataclass(frozen=True, eq=False)
