@@ -1,4 +1,4 @@
-"""Array types, and helpers for ragged arrays stored as values with group boundaries."""
+"""Array types and small helpers, most for ragged arrays stored as values with group boundaries."""
 
 from typing import Any
 
@@ -42,3 +42,7 @@ def largest_entries(matrix: Any) -> Floats:
 def dense(matrix: Any) -> Floats:
     """A sparse or dense matrix as a C-ordered array."""
     return np.ascontiguousarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))

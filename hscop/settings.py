@@ -11,7 +11,6 @@ from hscop._checks import flag, number, one_of, whole
 
 STAGES = ("starts", "line-search", "pip", "swaps", "exchange", "elastic", "mip", "sub-mip")
 
-
 FULL_IP: dict[str, Any] = {
     "mip_feasibility_tolerance": 1e-6,
     "mip_heuristic_effort": 0.5,
@@ -205,12 +204,7 @@ class Settings:
         study: dict[str, Any]
         if depth is None:
             seconds = 360.0 if method == "idsa-pip" else 540.0
-            study = {
-                "epsilons": (1e-2, 1e-3, 1e-4, 1e-5),
-                "band": 0.4,
-                "band_min": 0.3,
-                "band_max": 0.75,
-            }
+            study = {"band": 0.4, "band_min": 0.3, "band_max": 0.75}  # its ε are the defaults
             study |= {"max_stalls": 4, "start_seconds": 120.0, "threads": 4}
         else:
             seconds = 300.0

@@ -13,15 +13,13 @@ import numpy as np
 
 from hscop._arrays import Floats
 from hscop._checks import generator, number, one_of
-from hscop._progress import ProgressBar
 from hscop._threads import one_thread
 from hscop.methods.by_mip import by_mip
 from hscop.methods.interface import Model, Point
 from hscop.methods.narrow_band import band_rule, is_mixed
-from hscop.methods.run import HISTORY, Run
+from hscop.methods.run import HISTORY, ProgressBar, Run
 from hscop.methods.shrinkage import VARIANTS, shrink
-from hscop.methods.start import without_floors
-from hscop.methods.subproblem import SubproblemSolver
+from hscop.methods.subproblem import SubproblemSolver, without_floors
 from hscop.plugins import StoppedError, as_callback, as_solver
 from hscop.problems.general import GeneralModel
 from hscop.problems.verdicts import at_its_scale
@@ -177,7 +175,7 @@ def _improved(run: Run, start: Floats) -> Floats:
         if settings.heuristic and not model.form.curves:
             from hscop.elastic.solver import ElasticFirst
 
-            solver = ElasticFirst(model.unconstrained())
+            solver = ElasticFirst()
         return without_floors(run, start, solver, min(settings.start_seconds, run.seconds_left / 4))
     if settings.start_seconds is None and settings.heuristic:
         from hscop.elastic.solver import improved_start
@@ -191,7 +189,7 @@ def _of_the_paper(run: Run, method: str, start: Floats, is_own_start: bool) -> s
     if run.settings.heuristic and not run.model.form.curves:  # its LPs know no curves
         from hscop.elastic.solver import ElasticFirst
 
-        return ElasticFirst(run.model).shrink(run, method, start)
+        return ElasticFirst().shrink(run, method, start)
     if is_mixed(run.settings, method, run.model.form):
         from hscop.mixed.rounds import mixed
 

@@ -5,8 +5,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from hscop_book.studies.records import new_record
-from hscop_book.studies.results import COLUMNS
+from hscop_book.studies.results import COLUMNS, new_record
 
 ACCURACY = {"full-mip": 0.7, "pip": 0.75, "isa-pip": 0.78, "idsa-pip": 0.8, "c-pip": 0.8}
 OLD = {"binaries": 40, "trust": 3.0, "old": True}

@@ -27,7 +27,7 @@ MODULES = {
     "hscop.methods.settings": "hscop.settings",
     "hscop.studies.benchmark_figures": "hscop_book.report.benchmark_figures",
     "hscop.studies.benchmarks": "hscop_book.report.benchmarks",
-    "hscop.studies.curves": "hscop_book.report.curves",
+    "hscop.studies.curves": "hscop_book.report.benchmark_figures",
     "hscop.studies.folds": "hscop_book.studies.protocol",
     "hscop.studies.report.findings": "hscop_book._released.findings",
     "hscop.studies.report.frontiers": "hscop_book.report.comparisons",

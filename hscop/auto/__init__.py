@@ -9,8 +9,7 @@ from hscop.auto.exchange.annealing import Exchange
 from hscop.auto.mip.neighbourhoods import SubMip
 from hscop.auto.mip.stage import LpBound, PartialIp, Pip
 from hscop.auto.schedule import Budget, Stage, take_turns
-from hscop.auto.search.landscape import Landscape
-from hscop.auto.search.planes import PlaneLandscape
+from hscop.auto.search.landscape import Landscape, PlaneLandscape
 from hscop.methods.interface import Model, Point
 from hscop.methods.run import Run
 from hscop.modeling.form import StandardForm

@@ -4,8 +4,6 @@ The selection is adaptive, as in adaptive large-neighbourhood search. One rule c
 stages, the moves of `exchange` and the neighbourhoods of `sub-mip`.
 """
 
-from __future__ import annotations
-
 import math
 import time
 from abc import ABC, abstractmethod
@@ -29,23 +27,6 @@ LEAST_GAIN = 2e-4  # a smaller one, relative to the objective, does not count
 PATIENCE = 2  # with fixed work, a stage leaves after so many turns in a row with no gain
 _LEAST_COST = 0.25  # a turn that ends at once counts as this share of its length
 _LEFTOVER = 0.03  # a turn also takes what would be left after it, if that is less of the budget
-
-
-class Stage(ABC):
-    """One way to improve the incumbent, `run.best`. It keeps its state from turn to turn."""
-
-    name: str
-    """What the history and `Settings.stages` call it."""
-
-    turn = 0.08
-    """The share of the whole budget that one turn may use."""
-
-    growth = 1.0
-    """Each turn is this many times as long as the last, for a stage that has to start afresh."""
-
-    @abstractmethod
-    def improve(self, run: Run, budget: Budget) -> bool:
-        """Offer better points to `run` while the budget lasts. False means: never ask again."""
 
 
 class Budget:
@@ -100,6 +81,23 @@ class Budget:
         while not self.is_spent:
             yield 1 - self.left / size
             self.spend(work)
+
+
+class Stage(ABC):
+    """One way to improve the incumbent, `run.best`. It keeps its state from turn to turn."""
+
+    name: str
+    """What the history and `Settings.stages` call it."""
+
+    turn = 0.08
+    """The share of the whole budget that one turn may use."""
+
+    growth = 1.0
+    """Each turn is this many times as long as the last, for a stage that has to start afresh."""
+
+    @abstractmethod
+    def improve(self, run: Run, budget: Budget) -> bool:
+        """Offer better points to `run` while the budget lasts. False means: never ask again."""
 
 
 def pace(run: Run, count: int) -> Iterator[float]:

@@ -1,9 +1,8 @@
 """The time limit of a fit, and the shares of it that its parts get."""
 
-from __future__ import annotations
-
 import math
 import time
+from typing import Self
 
 
 class Clock:
@@ -25,9 +24,9 @@ class Clock:
     def expired(self) -> bool:
         return self.left < 0
 
-    def share(self, fraction: float) -> Clock:
+    def share(self, fraction: float) -> Self:
         """A clock for this fraction of the time that is left."""
-        return Clock(fraction * self.left)
+        return type(self)(fraction * self.left)
 
     def rewind(self, spent: float) -> None:
         """Go back to when so many seconds were spent."""

@@ -1,11 +1,9 @@
 """What a classifier is asked to do: the rows, the floors and the objective."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
@@ -33,7 +31,7 @@ class FitFloors(Floors):
     def required(self) -> list[int]:
         return [j for j in self.classes if self.recall.get(j) or not self.abstain]
 
-    def with_floor(self, measure: str, j: int, floor: float) -> FitFloors:
+    def with_floor(self, measure: str, j: int, floor: float) -> Self:
         change: dict[str, Any] = {measure: {**self.by_measure[measure], j: floor}}
         return replace(self, **change)
 
@@ -98,27 +96,19 @@ class Task:
             return float(hits.sum() / len(self.y))
         return float(np.mean((hits / self.class_weights[0])[self.recall_classes]))
 
-    def rows(self, rows: Ints) -> Task:
+    def rows(self, rows: Ints) -> Self:
         """The same task on these rows."""
         weights = None if self.weights is None else self.weights[rows]
         groups = None if self.groups is None else self.groups[rows]
         X = None if self.X is None else _safe_indexing(self.X, rows)
         return replace(self, X=X, y=self.y[rows], weights=weights, groups=groups)
 
-    def tested(self, rows: Ints) -> Task:
+    def tested(self, rows: Ints) -> Self:
         """What predictions on these rows are held to. It has no X, nor floors on absent classes."""
         task = replace(self, X=None).rows(rows)
         sizes, floors = task.class_weights[0], self.floors
         kept = [{j: v for j, v in by.items() if sizes[j]} for by in floors.by_measure.values()]
         return replace(task, floors=replace(floors, precision=kept[0], recall=kept[1]))
-
-    def part(self, rows: Ints) -> Task:
-        """These rows alone, with no floors."""
-        return replace(self.rows(rows), floors=FitFloors({}, {}))
-
-    def table(self) -> tuple[Floats, Floats]:
-        """The floors as `tensordot(confusion, payoff) + constant ≥ 0`."""
-        return self.floors.table(*self.class_weights)[:2]
 
     def sample(self, most: int, rng: np.random.Generator) -> Ints:
         """About so many rows, in order. A rare class keeps at least 100, if it has them."""

@@ -39,8 +39,7 @@ def cheapest(
     """
     terms, rng = np.flatnonzero(penalties.slope > 0), run.rng
     products, convex, concave = form.basis @ at.x, form.convex.of(terms), form.concave.of(terms)
-    heights = convex.at(products)
-    largest = convex.first(heights == convex.largest(heights)[convex.term])
+    largest = convex.argmax(convex.at(products))
     convex, term = convex.only(largest[concave.term]), terms[concave.term]
     slope, held = penalties.slope[term], penalties.held[term]
     if len(term) > len(products):  # terms share pieces, as the leaves of a tree share its root

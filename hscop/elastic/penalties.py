@@ -23,7 +23,7 @@ def adapted(penalty: Any, slack: Any, rise: Any, fall: Any, least: Any, most: An
     """The penalty times `rise` where a constraint is violated, and times `fall` where it holds.
 
     That keeps a search near the boundary of the feasible set, where the best points are. The
-    arguments are numbers or arrays, and the compiled searches compile this very function.
+    arguments are numbers or arrays, and the tabu search compiles this very function.
     """
     factor = rise * (slack < -TOLERANCE) + fall * (slack >= -TOLERANCE)
     return np.minimum(np.maximum(penalty * factor, least), most)

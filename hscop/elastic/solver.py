@@ -10,8 +10,7 @@ from hscop.elastic.walk import Elastic
 from hscop.methods.by_mip import by_mip
 from hscop.methods.run import Run
 from hscop.methods.shrinkage import VARIANTS, shrink
-from hscop.methods.start import without_floors
-from hscop.methods.subproblem import Outcome, Subproblem
+from hscop.methods.subproblem import Outcome, Subproblem, without_floors
 from hscop.modeling.form import Evaluation
 from hscop.problems.classification import ClassifierModel
 from hscop.problems.score import ScoreModel
@@ -42,7 +41,7 @@ def improved_start(run: Run, start: Floats) -> Floats:
     model = run.model
     if not (isinstance(model, ClassifierModel) and model.floored):
         return start
-    walks = partial(ElasticFirst(model.unconstrained()).walks, seconds=np.inf)
+    walks = partial(ElasticFirst().walks, seconds=np.inf)
     found = without_floors(run, start, walks, run.seconds_left / 8)
     gain = model.evaluate(found).objective - model.evaluate(start).objective
     return found if gain >= LEAST_GAIN or not isinstance(model, ScoreModel) else start
@@ -51,9 +50,7 @@ def improved_start(run: Run, start: Floats) -> Floats:
 class ElasticFirst(Elastic):
     """A subproblem solver: the elastic heuristic, and then the MIP solver if the IP is small."""
 
-    def __call__(
-        self, run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, rounds_left: int = 1
-    ) -> Outcome:
+    def __call__(self, run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets) -> Outcome:
         settings, free = run.settings, int(sets.free.sum())
         if free <= TINY:
             return by_mip(run, problem, at, sets)
@@ -64,7 +61,7 @@ class ElasticFirst(Elastic):
             found = self.walks(run, problem, at, sets, share * run.seconds_left)
             too_large = size > SMALL_FULL_IP and bool(settings.node_limit) and not run.is_timed
         else:
-            seconds = settings.subproblem_seconds or run.seconds_left / min(rounds_left, 6)
+            seconds = settings.subproblem_seconds or run.seconds_left / min(problem.rounds_left, 6)
             found = self.walks(run, problem, at, sets, seconds)
             too_large = free > SMALL
         if run.proven or too_large:

@@ -14,7 +14,6 @@ from hscop._arrays import Floats
 from hscop.elastic.hinge import Penalties, cheapest
 from hscop.elastic.penalties import adapted
 from hscop.elastic.rounding import rounded, shaken
-from hscop.methods.interface import Model
 from hscop.methods.run import Run
 from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
 from hscop.problems.tree import TreeModel
@@ -46,10 +45,8 @@ class Elastic:
     From one walk to the next it keeps a multiplier λ for each row, and the point where it ended.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.last: Floats | None = None
-        self._multipliers: Multipliers | None = None
+    last: Floats | None = None
+    _multipliers: "Multipliers | None" = None
 
     def walk(
         self, run: Run, form: StandardForm, at: Evaluation, sets: IndexSets
@@ -58,7 +55,7 @@ class Elastic:
 
         It sets out from the incumbent `at` or, half of the time, from where the last one ended.
         """
-        model, rng, free, held = self.model, run.rng, sets.free, sets.on
+        model, rng, free, held = run.model, run.rng, sets.free, sets.on
         box = sets.box or (form.lower, form.upper)
         lam = self._multipliers = self._multipliers or Multipliers(form, at, model.units[0])
         to_beat = -np.inf if at.residual else at.objective

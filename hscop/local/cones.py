@@ -28,15 +28,11 @@ def _inside(
     """
     slopes, units = _balanced(slopes, units)
     m, n = slopes.shape
-    lp = Mip(  # a cone has no scale, so each row that can be positive can reach 1
-        cost=np.r_[np.zeros(n), np.ones(m)],
-        matrix=sparse.hstack([slopes, -sparse.eye_array(m)], format="csr"),
-        row_lower=np.zeros(m),
-        row_upper=np.full(m, np.inf),
-        lower=np.r_[np.where(signs[0], -np.inf, 0), strict],
-        upper=np.r_[np.where(signs[1], np.inf, 0), np.ones(m)],
-        integer=np.zeros(n + m, bool),
-    )
+    # A cone has no scale, so each row that can be positive can reach 1.
+    rows = sparse.hstack([slopes, -sparse.eye_array(m)], format="csr")
+    lower = np.r_[np.where(signs[0], -np.inf, 0), strict]
+    upper = np.r_[np.where(signs[1], np.inf, 0), np.ones(m)]
+    lp = Mip.of(np.r_[np.zeros(n), np.ones(m)], rows, (0, np.inf), (lower, upper))
     solution = _solved(lp, limits)
     return None if solution is None else units * solution[:n]
 
@@ -87,18 +83,13 @@ def ascent(form: StandardForm, at: Evaluation, tolerance: float, limits: Limits)
     floor = np.r_[2 * always - 2, np.ones(each.shape[0]), -level - noise, -level - noise - 1]
     ceiling = np.full(len(floor), np.inf)
     ceiling[len(always) : len(always) + each.shape[0]] = 1
-    binaries = reasons.shape[0]
+    binaries = np.ones(reasons.shape[0])
+    cost = np.r_[np.zeros(n), 0 * binaries, 1 / _ENOUGH]
+    box = np.r_[-1.0 * may_fall, 0 * binaries, 0], np.r_[may_rise, binaries, _ENOUGH]
+    integer = np.r_[np.zeros(n), binaries, 0] > 0
     for units in _units(form, may_fall | may_rise):
         blocks[0][0] = _balanced(slopes, units)[0]
-        mip = Mip(
-            cost=np.r_[np.zeros(n + binaries), 1 / _ENOUGH],
-            matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=floor,
-            row_upper=ceiling,
-            lower=np.r_[-1.0 * may_fall, np.zeros(binaries + 1)],
-            upper=np.r_[may_rise, np.ones(binaries), _ENOUGH],
-            integer=np.r_[np.zeros(n, bool), np.ones(binaries, bool), False],
-        )
+        mip = Mip.of(cost, sparse.block_array(blocks, format="csr"), (floor, ceiling), box, integer)
         solution = _solved(mip, limits)
         if solution is not None and solution[-1] >= RESOLUTION:
             binding = always + reason @ solution[n:-1] > 0.5

@@ -42,7 +42,7 @@ def ties(form: StandardForm, x: Floats, tolerance: float, among: Mask | None = N
     sizes = magnitudes(form.basis, x)
     noise = [tolerance * (abs(p.sign) * sizes[p.row] + abs(p.offset)) for p in (convex, concave)]
     heights = convex.at(products)
-    top = convex.first(heights == convex.largest(heights)[convex.term])
+    top = convex.argmax(heights)
     active = heights[top][convex.term] - heights <= noise[0] + noise[0][top][convex.term]
     values = heights[top][concave.term] + concave.at(products)
     zero = among & (abs(values) <= noise[1] + noise[0][top][concave.term])

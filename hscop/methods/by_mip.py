@@ -30,9 +30,7 @@ class _ProvenError(Exception):
     """Stops a solver whose point has met a bound that we know and it does not."""
 
 
-def by_mip(
-    run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, rounds_left: int = 1
-) -> Outcome:
+def by_mip(run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets) -> Outcome:
     """Solve a full or partial IP within the limits that the settings give it."""
     settings = run.settings
     if run.proven:

@@ -95,14 +95,7 @@ def with_least_m(ip: PartialIP, n: int) -> tuple[PartialIP, float]:
     on_switch = is_switch[matrix.indices]
     entries = np.flatnonzero(on_switch & (row >= matrix.shape[0] - ip.inner_rows))
     held = np.bincount(row[on_switch], minlength=matrix.shape[0]) == 0
-    region = replace(
-        mip,
-        matrix=matrix[held],
-        row_lower=mip.row_lower[held],
-        row_upper=mip.row_upper[held],
-        integer=np.zeros(len(is_switch), bool),
-        start=None,
-    )
+    region = replace(mip.only_rows(held), integer=np.zeros(len(is_switch), bool), start=None)
     rows, old = row[entries], -matrix.data[entries]
     least, work = highs.least_values(region, matrix[rows].toarray() * ~is_switch)
     new = np.minimum(old, np.maximum(mip.row_lower[rows] + old - least, 0) + _ROOM)

@@ -1,11 +1,9 @@
 """What the methods ask of a problem."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +23,7 @@ class Point:
     rows: Floats
     tiebreak: float = 0.0
     tolerance: Floats | float = TOLERANCE
+    detail: Any = None  # whatever a search wants to remember about it
 
     @property
     def objective(self) -> float:
@@ -84,7 +83,7 @@ class Model(ABC):
         """The point of P that the paper's methods start from."""
 
     @abstractmethod
-    def unconstrained(self) -> Model:
+    def unconstrained(self) -> "Model":
         """The problem over P alone."""
 
     def rank(self, point: Point) -> tuple[float, ...]:

@@ -29,7 +29,7 @@ def progressive(
         sets = band.index_sets(problem.form, seen, r, stalls, run.rng)
         if sets.free.all():  # no later round could do better
             return solve_full(run, problem, at, solver)
-        found = solver(run, problem, at, sets, rounds_left=band.max_rounds - mu)
+        found = solver(run, replace(problem, rounds_left=band.max_rounds - mu), at, sets)
         if problem.gains(found.at, at, run.model.units[0]):
             r, stalls = band.after_gain(r), 0
         else:

@@ -1,4 +1,4 @@
-"""The state of one solve: its clock, its best point and its history."""
+"""The state of one solve: its clock, its best point, its history and its progress line."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
 from hscop._arrays import Floats
 from hscop.methods.interface import Model, Point
@@ -43,7 +44,7 @@ class Run:
     solver: Solver
     rng: np.random.Generator
     deadline: float | None = None  # a time.time(), which other processes can read too
-    bar: Any = None
+    bar: Any = None  # a `ProgressBar`
     callback: Callable[[Row, Floats], None] | None = None  # it is shown each row and its point
     began: float = field(default_factory=time.time)
     bound: float = np.inf
@@ -186,3 +187,19 @@ class Run:
             self.bound = min((row.bound for row in rows), default=np.inf)
         elif not self.best.residual:
             self.bound = max(self.bound, self.best.objective)
+
+
+class ProgressBar(tqdm):
+    def __init__(self, time_limit: float | None, sign: int) -> None:
+        bar = "{percentage:3.0f}%|{bar}| " if time_limit else ""
+        layout = "{desc:12}" + bar + "{elapsed}{postfix}"
+        super().__init__(total=time_limit, bar_format=layout, miniters=0)
+        self._sign = sign
+
+    def show(self, best: Point) -> None:
+        residual = f", residual {best.residual:.3g}" if best.residual else ""
+        self.set_postfix_str(
+            f"objective {self._sign * best.objective:.6g}{residual}", refresh=False
+        )
+        seconds = self.format_dict["elapsed"]
+        self.update(min(seconds, self.total or seconds) - self.n)

@@ -98,11 +98,9 @@ def shrink(
 def _decomposing(solver: SubproblemSolver) -> SubproblemSolver:
     """A solver that first chooses the pieces again, at the incumbent of its round."""
 
-    def solve(
-        run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets, rounds_left: int = 1
-    ) -> Outcome:
+    def solve(run: Run, problem: Subproblem, at: Evaluation, sets: IndexSets) -> Outcome:
         form = decompose(problem.form, first_choice(problem.form, at.x))
-        found = solver(run, replace(problem, form=form), at, sets, rounds_left)
+        found = solver(run, replace(problem, form=form), at, sets)
         return found if found.at is at else Outcome(problem.form.evaluate(found.at.x), found.status)
 
     return solve

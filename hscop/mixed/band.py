@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hscop._arrays import Floats, Mask
+from hscop._arrays import Floats, Mask, log_uniform
 from hscop.methods.held_rows import Distances, HeldRows, smallest
 from hscop.modeling.form import TOLERANCE, Evaluation, StandardForm
 from hscop.theory.decomposition import decompose
@@ -12,10 +12,6 @@ from hscop.theory.partial import IndexSets
 
 NOISE = 1.5
 """The most by which the logarithm of a distance is blurred, as a standard deviation."""
-
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def mixed_band(
@@ -34,14 +30,14 @@ def mixed_band(
     # Decompose at the piece that is farthest above 0, or else nearest to it, within this box.
     values = convex.at(products) + concave.smallest(concave.at(products))[convex.term]
     scaled = distances.scaled(values, distances.reach[convex.row])
-    form = decompose(closed, convex.first(scaled == convex.largest(scaled)[convex.term]))
+    form = decompose(closed, convex.argmax(scaled))
     now = distances.of_concave(form, at.x)
     distance = concave.smallest(now)
     movable = np.abs(distance) < 1
 
     # Terms that hinge on one function switch together, as those of one data point do. What counts
     # is the worth of those that go on, less that of those on its other side, which go off.
-    piece = concave.first(now == distance[concave.term])
+    piece = concave.argmax(-now)
     in_concave = concave.sign[piece] != 0
     function = np.where(in_concave, concave.row[piece], form.convex.row)
     side = 2 * function + (np.where(in_concave, concave.sign[piece], form.convex.sign) > 0)

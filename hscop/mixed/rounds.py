@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hscop._arrays import Floats
+from hscop._arrays import Floats, log_uniform
 from hscop.methods.by_mip import round_limits, solve_counted
 from hscop.methods.narrow_band import idle_terms
 from hscop.methods.run import OutOfTimeError, Run
 from hscop.methods.subproblem import Subproblem
-from hscop.mixed.band import log_uniform, mixed_band, without_terms
+from hscop.mixed.band import mixed_band, without_terms
 from hscop.mixed.blocks import Turn, blocks_of
 from hscop.mixed.penalties import AdaptivePenalties
 from hscop.modeling.form import Evaluation

@@ -75,13 +75,13 @@ class Pieces:
     def largest(self, values: Floats) -> Floats:
         return np.maximum.reduceat(values, self.starts[:-1])
 
-    def smallest(self, values: Floats) -> Floats:
+    def smallest(self, values: np.ndarray) -> np.ndarray:
         return np.minimum.reduceat(values, self.starts[:-1])
 
-    def first(self, among: Mask) -> Ints:
-        """The first piece of each group that is marked."""
-        index = np.where(among, np.arange(len(among)), len(among))
-        return np.minimum.reduceat(index, self.starts[:-1])
+    def argmax(self, values: Floats) -> Ints:
+        """The first piece of each group that has its largest value."""
+        is_top = values == self.largest(values)[self.term]
+        return self.smallest(np.where(is_top, np.arange(len(values)), len(values)))
 
     def matrix(self, basis: sparse.csr_array) -> sparse.csr_array:
         rows = basis[self.row]

@@ -1,9 +1,8 @@
 """A presolved problem, the inequalities that switch its steps on, and its integer programs."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -33,8 +32,8 @@ class Conditions:
     is_open: Mask  # it stands for > 0, by asking for ε
     is_rounded: Mask  # on its edge, the original step may come out otherwise
 
-    def only(self, kept: Ints) -> Conditions:
-        return Conditions(*(getattr(self, part.name)[kept] for part in fields(self)))
+    def only(self, kept: Ints) -> Self:
+        return type(self)(*(getattr(self, part.name)[kept] for part in fields(self)))
 
     @cached_property
     def is_bound(self) -> Mask:
@@ -190,13 +189,14 @@ class Presolved:
         constant = self.constant + self.weights @ on.astype(float)
         blocks = [[region.matrix, None], [self.linear[1:], self.weights[1:][:, free]]]
         blocks += [[None, choices], [c.matrix, big_m]]
+        lows = np.r_[-constant[1:], np.zeros(len(shared)), -c.offset - big]
         highs = [np.inf, 1, np.inf], [len(constant) - 1, len(shared), len(big)]
         return Mip(
             cost=rows[[0]].toarray().ravel(),
             constant=float(constant[0]),
             matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=np.r_[region.low, -constant[1:], np.zeros(len(shared)), -c.offset - big],
-            row_upper=np.r_[region.high, np.repeat(*highs)],
+            row_lower=np.r_[region.row_lower, lows],
+            row_upper=np.r_[region.row_upper, np.repeat(*highs)],
             lower=np.r_[region.lower, np.zeros(count)],
             upper=np.r_[region.upper, np.ones(count)],
             integer=np.r_[region.integer, np.ones(count, bool)],

@@ -9,8 +9,6 @@ the incumbent has, we rule out what it did, and solve again:
 3. Failing that, we branch on an integer variable of such a switch.
 """
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

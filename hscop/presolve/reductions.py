@@ -28,7 +28,7 @@ def presolve(
     in_p[0] = False
     linear = form.linear.copy()
     linear.eliminate_zeros()
-    region = Region.of(linear[in_p], -form.constant[in_p], form.lower, form.upper, form.integer)
+    region = Region.above(linear[in_p], -form.constant[in_p], form.lower, form.upper, form.integer)
     conditions = conditions_of(original, form, epsilon)
     problem = Presolved(
         region=region.propagated(np.bincount(form.basis.indices, minlength=len(form.lower)) > 0),
@@ -136,5 +136,5 @@ def _with_quantiles(problem: Presolved) -> Presolved:
     big_m = np.minimum(c.big_m, -c.offset - implied[direction])
     single = c.is_bound[found]
     region = problem.region.narrowed(c.places(found[single]), floors[single])
-    region = region.joined(c.matrix[found[~single]], floors[~single])
+    region = region.with_rows(c.matrix[found[~single]], floors[~single])
     return _without_idle(replace(problem, region=region), replace(c, big_m=big_m))

@@ -1,14 +1,14 @@
 """What the constraints imply about linear functions of x. All of it holds at every feasible x."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from hscop._arrays import Floats, Ints, Mask
 from hscop.solvers.implied import implied_by_rows
+from hscop.solvers.mip import Mip
 
 ROOM = 1e-9
 """An implied bound is widened by this, relative to its size, against rounding."""
@@ -18,21 +18,13 @@ _WORTHWHILE = 0.99  # an implied bound is kept if it leaves less than this share
 _SLIVER = 1e3  # and more than this many times its room: solvers err on a range that is nearly 0
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
-    """The points with `low ≤ matrix @ x ≤ high` and `lower ≤ x ≤ upper`."""
-
-    matrix: sparse.csr_array
-    low: Floats
-    high: Floats
-    lower: Floats
-    upper: Floats
-    integer: Mask
+class Region(Mip):
+    """The linear constraints and the bounds, as a program with no objective."""
 
     @classmethod
-    def of(
+    def above(
         cls, matrix: sparse.csr_array, low: Floats, lower: Floats, upper: Floats, integer: Mask
-    ) -> Region:
+    ) -> Self:
         """From `matrix @ x ≥ low`. Equal or opposite constraints, as of an equality, become one."""
         keys = fingerprints(matrix)
         _, first, same = np.unique(np.abs(keys), return_index=True, return_inverse=True)
@@ -41,7 +33,8 @@ class Region:
         np.maximum.at(floor, same[along], low[along])
         np.minimum.at(ceiling, same[~along], -low[~along])
         order = np.argsort(first)
-        return cls(matrix[first[order]], floor[order], ceiling[order], lower, upper, integer)
+        rows = matrix[first[order]], floor[order], ceiling[order]
+        return cls(np.zeros(len(lower)), *rows, lower, upper, integer)
 
     def box(self, places: Ints, floors: Floats) -> tuple[Floats, Floats]:
         """The bounds, with these `places` of the vector (lower, −upper) raised to their floors."""
@@ -49,22 +42,18 @@ class Region:
         np.maximum.at(sides, places, floors)
         return sides[:n], -sides[n:]
 
-    def narrowed(self, places: Ints, floors: Floats) -> Region:
+    def narrowed(self, places: Ints, floors: Floats) -> Self:
         """With that box, rounded inwards for the integers."""
         lower, upper = self.box(places, floors)
         lower = np.where(self.integer, np.ceil(lower - 1e-7), lower)
         upper = np.where(self.integer, np.floor(upper + 1e-7), upper)
         return replace(self, lower=lower, upper=upper)
 
-    def joined(self, rows: sparse.csr_array, low: Floats) -> Region:
-        """With the further constraints `rows @ x ≥ low`."""
-        matrix, high = sparse.vstack([self.matrix, rows], format="csr"), np.full(len(low), np.inf)
-        return replace(self, matrix=matrix, low=np.r_[self.low, low], high=np.r_[self.high, high])
-
-    def propagated(self, among: Mask) -> Region:
+    def propagated(self, among: Mask) -> Self:
         """With the bounds on some variables that one constraint and the other bounds imply."""
         matrix = sparse.vstack([self.matrix, -self.matrix], format="csr")
-        region, constants, signs = self, np.r_[-self.low, self.high], np.array([[1.0], [-1.0]])
+        constants = np.r_[-self.row_lower, self.row_upper]
+        region, signs = self, np.array([[1.0], [-1.0]])
         for _ in range(_PASSES):
             box = np.array([region.lower, region.upper])
             floors = signs * implied_by_rows(matrix, constants, box)

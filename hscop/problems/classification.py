@@ -89,11 +89,11 @@ class ClassifierModel(Model):
         """The slack of each floor for a confusion matrix, after a 0 for the objective."""
         return counts.ravel() @ self.payoff.reshape(counts.size, -1) + self.constant
 
-    def point(self, x: Floats, right: float, counts: np.ndarray) -> Point:
+    def point(self, x: Floats, right: float, counts: np.ndarray, detail: object = None) -> Point:
         """The point at which so many rows are `right` by the margin. Accuracy breaks ties."""
         rows = self.floor_rows(counts)
         rows[0] = right / self.terms
-        return Point(x, rows, counts.trace() / self.terms)
+        return Point(x, rows, counts.trace() / self.terms, detail=detail)
 
     def rank(self, point: Point) -> tuple[float, ...]:
         """Of the models that miss a floor, prefer one that is close to it and still accurate."""

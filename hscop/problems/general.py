@@ -138,7 +138,7 @@ class GeneralModel(Model):
         form, x = self.form, self.lift(x)
         convex, concave, products = form.convex, form.concave, form.basis @ x
         values = convex.at(products)
-        top = convex.first(values == convex.largest(values)[convex.term])[concave.term]
+        top = convex.argmax(values)[concave.term]
         sums = values[top] + concave.at(products)
         close = np.flatnonzero(np.abs(sums) < 1e-12 * (1 + np.abs(products).max(initial=0)))
 

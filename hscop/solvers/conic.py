@@ -212,10 +212,8 @@ def with_rows_as_bounds(mip: Mip) -> Mip:
     So |w| ≤ Mz gives exactly w = 0 at z = 0. Rows that contradict each other stay as they are.
     """
     lower, upper, free = mip.lower.copy(), mip.upper.copy(), mip.lower < mip.upper
-    rest, moving = (
-        mip.matrix @ np.where(free, 0, lower),
-        mip.matrix @ sparse.diags_array(1.0 * free),
-    )
+    rest = mip.matrix @ np.where(free, 0, lower)
+    moving = mip.matrix @ sparse.diags_array(1.0 * free)
     rows = np.flatnonzero((np.diff(moving.indptr) == 1) & (abs(moving) @ mip.integer == 0))
     entries = moving[rows]
     sides = (np.array([mip.row_lower, mip.row_upper]) - rest)[:, rows] / entries.data

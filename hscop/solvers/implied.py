@@ -52,8 +52,8 @@ def relaxation(form: StandardForm, floor: float = -np.inf) -> Mip:
     low = -form.constant - form.weights.maximum(0).sum(axis=1)
     low[0] += floor
     rows, cost = np.flatnonzero(np.isfinite(low)), form.linear[[0]].toarray()[0]
-    sides = low[rows], low[rows] + np.inf, form.lower, form.upper
-    return Mip(cost, form.linear[rows], *sides, np.zeros(len(cost), bool), curves=form.curves)
+    lp = Mip.of(cost, form.linear[rows], (low[rows], np.inf), (form.lower, form.upper))
+    return replace(lp, curves=form.curves)
 
 
 def solve_relaxation(mip: Mip, limits: Limits) -> Solution:

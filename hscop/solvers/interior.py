@@ -70,16 +70,10 @@ def inside(
     inner = np.flatnonzero(near >= len(activity) - inner_rows)
     lifts = sparse.diags_array(-norms[near], format="csc")[:, inner]
     room = np.concatenate([(mip.upper - x)[movable], (x - mip.lower)[movable]]) / unit
-    lp = Mip(
-        cost=np.repeat([-1e-4, 1.0], [len(room), len(inner)]),
-        matrix=sparse.hstack([matrix[near], -matrix[near], lifts], format="csr"),
-        row_lower=low[near],
-        row_upper=high[near],
-        lower=np.zeros(len(room) + len(inner)),
-        upper=np.concatenate([np.minimum(room, _REACH), np.ones(len(inner))]),
-        integer=np.zeros(len(room) + len(inner), bool),
-    )
-    move = highs.solve(lp, limits).x
+    cost = np.repeat([-1e-4, 1.0], [len(room), len(inner)])
+    rows = sparse.hstack([matrix[near], -matrix[near], lifts], format="csr")
+    most = np.r_[np.minimum(room, _REACH), np.ones(len(inner))]
+    move = highs.solve(Mip.of(cost, rows, (low[near], high[near]), (0, most)), limits).x
     if move is None:
         return None
     x[movable] += unit * (move[: len(movable)] - move[len(movable) : len(room)])
@@ -120,14 +114,7 @@ def _nearest(
     sticky = (at.x == 0) | (at.x == form.lower) | (at.x == form.upper)
     cost = np.where(form.hypograph, 0.0, np.where(sticky, _STICKY, 1.0))
     room = np.where(form.integer, 0.0, [upper - at.x, at.x - lower]).ravel()
-    lp = Mip(  # the columns are the moves up, then the moves down
-        cost=-np.tile(cost, 2),
-        matrix=sparse.hstack([rows, -rows], format="csr"),
-        row_lower=-values / unit,
-        row_upper=np.full(len(values), np.inf),
-        lower=np.zeros(len(room)),
-        upper=room / unit,
-        integer=np.zeros(len(room), bool),
-    )
+    both = sparse.hstack([rows, -rows], format="csr")  # the moves up, then the moves down
+    lp = Mip.of(-np.tile(cost, 2), both, (-values / unit, np.inf), (0, room / unit))
     moves = highs.solve(lp, Limits()).x
     return None if moves is None else at.x + unit * np.subtract(*np.split(moves, 2))

@@ -1,11 +1,9 @@
 """What every back end takes and returns."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import sparse
@@ -45,6 +43,13 @@ class Mip:
     start: Floats | None = None
     curves: Curves | None = None
 
+    @classmethod
+    def of(cls, cost: Floats, matrix: Any, sides: Any, box: Any, integer: Any = False) -> Self:
+        """From the pairs of bounds on the rows and on x. A single value stands for all."""
+        low, high = (np.full(matrix.shape[0], side, float) for side in sides)
+        lower, upper = (np.full(len(cost), end, float) for end in box)
+        return cls(cost, matrix.tocsr(), low, high, lower, upper, np.full(len(cost), integer))
+
     def value(self, x: Floats) -> float:
         return float(self.cost @ x + self.constant)
 
@@ -82,7 +87,7 @@ class Mip:
         in_rows = np.bincount(self.matrix.indices, minlength=len(self.cost)) > 0
         return (in_rows | np.isfinite(self.lower))[variable]
 
-    def with_columns(self, cost: Floats, lower: Floats, upper: Floats | float = np.inf) -> Mip:
+    def with_columns(self, cost: Floats, lower: Floats, upper: Floats | float = np.inf) -> Self:
         """The program with further real variables, which no row has yet."""
         rows, zeros = self.matrix, np.zeros(len(cost))
         shape = rows.shape[0], rows.shape[1] + len(cost)
@@ -96,7 +101,7 @@ class Mip:
             start=None if self.start is None else np.r_[self.start, zeros],
         )
 
-    def with_rows(self, rows: sparse.sparray, low: Floats, high: Floats | float = np.inf) -> Mip:
+    def with_rows(self, rows: sparse.sparray, low: Floats, high: Floats | float = np.inf) -> Self:
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, rows], format="csr"),
@@ -104,11 +109,11 @@ class Mip:
             row_upper=np.r_[self.row_upper, np.zeros(len(low)) + high],
         )
 
-    def only_rows(self, kept: Ints | slice) -> Mip:
+    def only_rows(self, kept: Ints | Mask | slice) -> Self:
         lower, upper = self.row_lower[kept], self.row_upper[kept]
         return replace(self, matrix=self.matrix[kept], row_lower=lower, row_upper=upper)
 
-    def linearised(self, x: Floats) -> Mip:
+    def linearised(self, x: Floats) -> Self:
         """The linear program whose first rows are the tangents at x of the curves in constraints.
 
         They leave room for the rounding of the curves' values.

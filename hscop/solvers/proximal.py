@@ -27,9 +27,8 @@ def solve_proximal(mip: Mip, term: Proximal, solve: Callable[[Mip], Solution]) -
     """Maximise the objective minus `term`, for which a last column t ≤ −term(x) stands."""
     n, root = len(mip.cost), np.sqrt(term.rho / 2)
     matrix = root * sparse.eye_array(n, format="csr")[term.columns]
-    curve = Curves(
-        matrix, -root * term.centre, np.array([len(term.columns)]), np.array([False]), np.array([n])
-    )
+    counts = np.array([len(term.columns)])
+    curve = Curves(matrix, -root * term.centre, counts, np.array([False]), np.array([n]))
     wider = mip.with_columns(np.ones(1), np.array([-np.inf]), 0.0)
     solution = solve(replace(wider, curves=mip.curves.joined(curve) if mip.curves else curve))
     return replace(solution, x=None if solution.x is None else solution.x[:n])

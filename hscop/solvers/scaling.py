@@ -1,8 +1,7 @@
 """Bringing a problem to the scale that solvers' tolerances are made for, and back."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -45,7 +44,7 @@ class Scaling:
         *,
         epsilon: float | None = None,
         reach: tuple[float, float] = (np.inf, np.inf),
-    ) -> Scaling:
+    ) -> Self:
         """The scaling that suits the data, a box that holds all points of interest, and a point x.
 
         Loose bounds give way to that box, and to `reach[0]` times the variable's size. Absent ones

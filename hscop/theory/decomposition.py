@@ -24,14 +24,13 @@ def active_pieces(closed: StandardForm, x: Floats, delta: float = 0.0) -> Mask:
 
 def first_choice(closed: StandardForm, x: Floats) -> Ints:
     """One fixed element of 𝓜(x): the first maximising piece of each term."""
-    return closed.convex.first(active_pieces(closed, x))
+    return closed.convex.argmax(closed.convex.at(closed.basis @ x))
 
 
 def random_choice(closed: StandardForm, x: Floats, delta: float, rng: np.random.Generator) -> Ints:
     """An element of 𝓜^δ(x), drawn uniformly."""
-    pieces, active = closed.convex, active_pieces(closed, x, delta)
-    lots = np.where(active, rng.random(len(active)), -1.0)
-    return pieces.first(lots == pieces.largest(lots)[pieces.term])
+    active = active_pieces(closed, x, delta)
+    return closed.convex.argmax(np.where(active, rng.random(len(active)), -1.0))
 
 
 def all_choices(closed: StandardForm, x: Floats, delta: float) -> Iterator[Ints]:

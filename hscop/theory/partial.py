@@ -1,10 +1,8 @@
 """The partial IP (22), with the residual of (16). With every term free it is the full IP."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +26,7 @@ class IndexSets(NamedTuple):
     box: tuple[Floats, Floats] | None = None  # narrower bounds than those of P
 
     @classmethod
-    def all_free(cls, terms: int) -> IndexSets:
+    def all_free(cls, terms: int) -> Self:
         return cls(np.ones(terms, bool), np.zeros(terms, bool))
 
 
@@ -96,7 +94,7 @@ def partial_ip(
     if at is not None:
         values = convex.at(closed.basis @ at.x)
         chosen = np.zeros(len(values))
-        chosen[convex.first(values == convex.largest(values)[convex.term])] = at.steps[terms]
+        chosen[convex.argmax(values)] = at.steps[terms]
         start = np.concatenate([at.x, chosen[switched], closed.residuals(at)[relaxed]])
     mip = Mip(
         cost=cost,

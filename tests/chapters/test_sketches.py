@@ -3,7 +3,7 @@ from matplotlib.figure import Figure
 
 from hscop import Problem, Variable, heaviside
 from hscop_book import approximation
-from hscop_book.theory.sketches import graph
+from hscop_book.theory.slider import graph
 
 
 def test_a_jump_between_samples_is_found_and_its_closed_end_is_filled():

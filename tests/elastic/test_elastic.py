@@ -66,7 +66,7 @@ def test_a_walk_gains_and_keeps_the_held_terms_on():
     closed = approximate(half_spaces(rng, 600)[2], 1e-5)
     at = closed.evaluate(np.zeros(4))
     sets = Band().index_sets(closed, at, 0.4, 0, rng)
-    points = list(Elastic(GeneralModel(closed)).walk(run_on(closed, rng), closed, at, sets))
+    points = list(Elastic().walk(run_on(closed, rng), closed, at, sets))
     assert all(point.steps[sets.on].all() for point in points)
     assert max(point.objective for point in points) > at.objective + 100
 
@@ -77,7 +77,7 @@ def test_an_infeasible_walk_ends_once_its_whole_band_is_on():
     closed = approximate(Problem(maximize=x.sum(), subject_to=[few, x.sum() == 1])._form, 1e-5)
     at = closed.evaluate(rng.dirichlet(np.ones(100)))
     sets = Band().index_sets(closed, at, 0.4, 0, rng)
-    [point] = Elastic(GeneralModel(closed)).walk(run_on(closed, rng), closed, at, sets)
+    [point] = Elastic().walk(run_on(closed, rng), closed, at, sets)
     assert point.steps[sets.free].all()
     assert 0 < point.residual < at.residual
 

@@ -9,9 +9,9 @@ from .report import inputs as inputs
 from .report import style as style
 from .report import tables as tables
 from .report import verdicts as verdicts
+from .report.benchmark_figures import draw_progress as draw_progress
 from .report.comparisons import dominance as dominance
 from .report.comparisons import duel as duel
-from .report.curves import draw_progress as draw_progress
 from .report.display import Table as Table
 from .report.figures import pareto_curves as pareto_curves
 from .report.live import load_instance as load_instance
@@ -19,9 +19,9 @@ from .report.loading import load_ladder as load_ladder
 from .report.loading import load_runs as load_runs
 from .studies import judging as judging
 from .studies import published as published
-from .studies.rung import run_rung as run_rung
+from .studies.runner import run_rung as run_rung
 from .theory.example import parts as parts
-from .theory.sketches import graph as graph
+from .theory.slider import graph as graph
 from .theory.slider import slider as slider
 from .theory.toys import Peak as Peak
 from .theory.toys import Tally as Tally

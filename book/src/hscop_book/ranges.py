@@ -38,9 +38,13 @@ def require(
     allowed = [repr(choice) for choice in choices]
     if limits:
         whole = all(isinstance(limit, int) for limit in limits)
-        if _within(value, low, high, whole):
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+        if is_number and low <= value <= high and abs(value) < math.inf:
             return
-        allowed.insert(0, f"{'a whole number' if whole else 'a number'} {_span(low, high)}")
+        span = f"of at most {high}" if low == -math.inf else f"from {low} to {high}"
+        span = f"of at least {low}" if high == math.inf else span
+        allowed.insert(0, f"{'a whole number' if whole else 'a number'} {span}")
     *others, last = allowed or ["left out"]
     either = f"{', '.join(others)} or {last}" if others else last
     raise ParameterError(f"{name} must be {either}, not {value!r}")
@@ -53,15 +57,3 @@ def _same(value: object, choice: object) -> bool:
     if isinstance(choice, int) and not isinstance(value, Integral):
         return False
     return bool(value == choice)
-
-
-def _within(value: Any, low: float | None, high: float | None, whole: bool) -> bool:
-    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    lowest, highest = -math.inf if low is None else low, math.inf if high is None else high
-    return bool(is_number and lowest <= value <= highest and abs(value) < math.inf)
-
-
-def _span(low: float | None, high: float | None) -> str:
-    if high is None or high == math.inf:
-        return f"of at least {low}"
-    return f"of at most {high}" if low is None else f"from {low} to {high}"

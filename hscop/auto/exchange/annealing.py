@@ -229,7 +229,7 @@ class Exchange(Stage):
     def _links(self) -> sparse.csc_array:
         """The variables of each switch, and then those of each equality."""
         region = self.problem.region
-        equalities = abs(region.matrix[region.low == region.high])
+        equalities = abs(region.matrix[region.row_lower == region.row_upper])
         return sparse.vstack([self.problem.variables, equalities], format="csc")
 
     def _completed(

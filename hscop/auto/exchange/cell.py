@@ -74,11 +74,11 @@ class CellLP:
         blocks = [[problem.linear[self._mixed], slack], [region.matrix, None]]
         self._matrix = sparse.block_array([*blocks, [c.matrix[self.general], None]], format="csr")
         self._by_column, self._slacks = self._matrix.tocsc(), slack.shape[1]
-        self._always = len(self._mixed) + len(region.low)
+        self._always = len(self._mixed) + len(region.row_lower)
         self._high = np.full(self._matrix.shape[0], np.inf)
-        self._high[len(self._mixed) : self._always] = region.high
+        self._high[len(self._mixed) : self._always] = region.row_upper
         # A condition on a face of P, as in complementarity, may have no room for a clearance.
-        faces = np.r_[_planes(region.matrix, region.low), _planes(region.matrix, region.high)]
+        faces = [_planes(region.matrix, side) for side in (region.row_lower, region.row_upper)]
         self.is_on_face = np.isin(_planes(c.matrix, -c.offset), faces) & ~c.is_bound
         self._needs = (c.clearance * ~self.is_on_face - c.offset)[self.general]
         self.often_off = np.zeros(problem.n_switches)  # in the vertices that were accepted of late
@@ -119,7 +119,7 @@ class CellLP:
         lower, upper = np.r_[lower, [0.0] * self._slacks], np.r_[upper, [np.inf] * self._slacks]
         low = np.r_[
             -problem.constant[self._mixed] - self._mixed_weights @ held,
-            problem.region.low,
+            problem.region.row_lower,
             np.where(held[c.switch[self.general]], self._needs, -np.inf),
         ]
         found = self._optimum(run, cost, lower, upper, low)

@@ -22,12 +22,11 @@ from hscop.solvers.mip import Limits, Mip
 
 _ACCURACY = 1e-8  # of a solve that only ranks a vertex
 _ON_A_BOUND = 1e-6  # relative to the range of a variable
-_REMEMBERED = 5_000_000  # about the most numbers in the vertices that are kept
 _BARRED = 1e20  # the loss of a bound that contradicts one that is held
 _PENALTY = 100  # for a unit by which a row falls short, relative to the size of the objective
 
 # The work of a solve in the units of a `Budget`, as fitted to timings.
-_RECALL, _CALL, _PER_NONZERO, _PER_FLOP = 2e-4, 7e-3, 1e-6, 2e-9
+_CALL, _PER_NONZERO, _PER_FLOP = 7e-3, 1e-6, 2e-9
 
 # A cell is passed over if it takes more than this work, or this share of a time limit, and more
 # than this many times the work of the smallest cell.
@@ -48,7 +47,6 @@ class ConvexCell(CellLP):
         assert problem.form.curves is not None
         self.curves, region = problem.form.curves, problem.region
         self._x, self._penalty = np.clip(0.0, region.lower, region.upper), 0.0
-        self._known: dict[bytes, Vertex | None] = {}
         self._entries = np.bincount(self.curves.matrix.indices, minlength=1)
         self._limits = Limits(deadline)
         least = self._work_of(np.less(*problem.box(np.ones(problem.n_switches, bool))))
@@ -59,20 +57,6 @@ class ConvexCell(CellLP):
 
     def solve(
         self, run: Run, held: Mask, integers: Floats, extra: Floats | float = 0.0
-    ) -> Vertex | None:
-        """A search keeps coming back to the same cells, so their optima are remembered."""
-        if np.any(extra):
-            return self._priced(run, held, integers, extra)
-        key = np.packbits(held).tobytes() + integers[self.problem.region.integer].tobytes()
-        if len(self._known) * (self._n + 3 * len(held)) > _REMEMBERED:
-            self._known.clear()
-        self.work += _RECALL
-        if key not in self._known:
-            self._known[key] = self._priced(run, held, integers, 0.0)
-        return self._known[key]
-
-    def _priced(
-        self, run: Run, held: Mask, integers: Floats, extra: Floats | float
     ) -> Vertex | None:
         self._held, self._scale = held, np.abs(self.cost + extra).max() or 1.0
         vertex = super().solve(run, held, integers, extra)

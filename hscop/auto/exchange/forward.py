@@ -26,7 +26,7 @@ class ForwardSelection:
         pinned = (lower == 0) & (upper == 0) & (region.lower < region.upper)
         self._switch = np.full(len(cost), -1)
         self._switch[place % len(cost)] = switch
-        is_equality, is_slack = region.low == region.high, (cost != 0) & ~pinned
+        is_equality, is_slack = region.row_lower == region.row_upper, (cost != 0) & ~pinned
         is_residual = abs(region.matrix) @ is_slack > 0
         rows, columns = np.flatnonzero(is_residual | is_equality), np.flatnonzero(~is_slack)
         self.applies = bool(pinned.any() and (is_residual & ~is_equality).any())
@@ -35,7 +35,8 @@ class ForwardSelection:
         if self.applies:
             weights = np.where(is_residual, 1.0, _EQUALITY_WEIGHT)[rows]
             self._matrix = weights[:, None] * region.matrix[rows][:, columns].toarray()
-            self._target = weights * np.where(region.low > -np.inf, region.low, region.high)[rows]
+            sides = np.where(region.row_lower > -np.inf, region.row_lower, region.row_upper)
+            self._target = weights * sides[rows]
             self._squares = (self._matrix**2).sum(axis=0)
             self._pinned, self._switch = pinned[columns], self._switch[columns]
             self._rises, self._falls = region.upper[columns] > 0, region.lower[columns] < 0

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hscop._arrays import Floats, Ints, dense, ranges
+from hscop._arrays import Floats, Ints, dense, log_uniform, ranges
 from hscop.auto.search.landscape import Landscape, Slice, Surrogate
-from hscop.auto.search.starts import WON_SIDE, log_uniform
+from hscop.auto.search.starts import WON_SIDE
 from hscop.methods.interface import Point
 from hscop.modeling.form import Pieces
 from hscop.problems.general import GeneralModel
@@ -137,10 +137,8 @@ def _row(matrix: Any, row: int) -> tuple[Any, Floats]:
 
 
 def _extreme(pieces: Pieces, values: Floats) -> tuple[Floats, Ints]:
-    if len(values) == len(pieces.counts):
-        return values, pieces.starts[:-1]
-    largest = pieces.largest(values)
-    return largest, pieces.first(values == largest[pieces.term])
+    top = pieces.starts[:-1] if len(values) == len(pieces.counts) else pieces.argmax(values)
+    return values[top], top
 
 
 class Softened(Surrogate):

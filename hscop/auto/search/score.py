@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from hscop._arrays import Floats, Ints, Mask
+from hscop._arrays import Floats, Ints, Mask, log_uniform
 from hscop.auto.search.jit import kernel
-from hscop.auto.search.landscape import Slice, Surrogate
-from hscop.auto.search.planes import PlaneLandscape, SoftPlanes, Visited
-from hscop.auto.search.starts import WON_SIDE, log_uniform
+from hscop.auto.search.landscape import PlaneLandscape, Slice, SoftPlanes, Surrogate
+from hscop.auto.search.starts import WON_SIDE
 from hscop.elastic.penalties import CHOICE_PENALTY, merit
 from hscop.methods.interface import Point, Start
 from hscop.problems.score import ScoreModel
@@ -19,8 +18,9 @@ _FRESH_SIZE = 0.1, 5  # of the random planes
 _PARENT_WIDTH = 0.15, 2
 _LAST_WIDTH = 0.06
 _FLOORS_FROM = 0.0, 0.0, 0.4  # the progress at which they begin to count
+_CLASS_NOISE = 0, 0.4  # the spread of the logarithms of the classes' random weights
+_WEIGHTED_UNTIL = 0.5  # the progress at which those weights end
 _LEAVE_OUT = 0.1  # the chance that one class earns nothing at first
-_REVIVE_CHANCE = 0.5  # the chance that a parent is perturbed by a new plane for one class
 _PATIENCE = 15  # the steps that a class with a floor may go without a true positive
 _REVIVALS = 12  # the planes tried for it then
 _TILT = -1, 0.3  # the logarithm of their size, relative to τ
@@ -38,16 +38,16 @@ class ScoreLandscape(PlaneLandscape):
         means = np.add.reduceat(model.X[:, :-1], model.class_starts[:-1]) / model.sizes[:, None]
         return Start(model.filling(np.column_stack([means, -(means**2).sum(axis=1) / 2])))
 
-    def evaluate(self, x: Floats) -> Visited:
+    def evaluate(self, x: Floats) -> Point:
         model = self.model
         scores, counts = model.planes(x) @ model.columns, np.zeros((model.n_classes,) * 2)
         right = tally(scores, model.y, model.weights, model.margin, model.worth, counts)
-        return self.visited(x, right, counts, scores)
+        return model.point(x, right, counts, scores)
 
     def surrogate(self, rng: np.random.Generator, best: Point, parent: Point | None) -> Surrogate:
         return SoftScores(self, rng, parent)
 
-    def slice(self, point: Visited, size: int, rng: np.random.Generator) -> Slice | None:
+    def slice(self, point: Point, size: int, rng: np.random.Generator) -> Slice | None:
         """Move the plane of one class, or those of several alike, which keeps their boundaries."""
         model, J, N = self.model, self.model.n_classes, self.terms
         count, moving = rng.integers(1, J) if rng.random() < _GROUP_CHANCE else 1, np.zeros(J, bool)
@@ -59,7 +59,7 @@ class ScoreLandscape(PlaneLandscape):
 
 
 class SoftScores(SoftPlanes):
-    """Starts also differ in a class left out, and in when the floors begin to apply."""
+    """Starts also differ in the classes' first weights, and in when the floors begin to apply."""
 
     def __init__(
         self, landscape: ScoreLandscape, rng: np.random.Generator, parent: Point | None
@@ -67,8 +67,9 @@ class SoftScores(SoftPlanes):
         super().__init__(landscape, rng)
         self.model = model = landscape.model
         J, unit = model.n_classes, min(model.margin, model.tau / 3)
+        self._worth = model.worth * np.exp(rng.choice(_CLASS_NOISE) * rng.standard_normal(J))
         if J > 2 and rng.random() < _LEAVE_OUT:
-            self.class_weights[rng.integers(J)] = 0
+            self._worth[rng.integers(J)] = 0
         noise = rng.standard_normal((J, model.width)) / np.sqrt(model.width)
         self.stride, self.steps = log_uniform(rng, *_STRIDE), int(log_uniform(rng, *_STEPS))
         if parent is None:
@@ -78,9 +79,6 @@ class SoftScores(SoftPlanes):
         else:
             wide, self.steps = unit * log_uniform(rng, *_PARENT_WIDTH), self.steps // 2
             self.x = model.planes(parent.x) + rng.random() * wide * noise
-            if rng.random() < _REVIVE_CHANCE:
-                anyone = rng.choice([*range(J), *model.floors.classes * J])
-                self.x = _revived(landscape, model.planes(parent.x), anyone, rng)
         self.widths = wide, _LAST_WIDTH * unit
         self._unseen = dict.fromkeys(model.floors.classes, 0)
         self._gradient = np.empty((J, model.terms), np.float32)
@@ -94,7 +92,7 @@ class SoftScores(SoftPlanes):
             model.margin,
             width,
             width * WON_SIDE,
-            self.worth(progress).astype(np.float32),
+            (self._worth if progress < _WEIGHTED_UNTIL else model.worth).astype(np.float32),
             (model.payoff @ prices).astype(np.float32),
             self._gradient,
             counts,
@@ -105,7 +103,7 @@ class SoftScores(SoftPlanes):
             if self._unseen[j] > _PATIENCE:
                 self.x[:] = _revived(self.landscape, self.x, j, self.rng)
                 self._unseen[j] = -2 * _PATIENCE
-        return model.floor_rows(counts), self.in_planes(self._gradient, progress)
+        return model.floor_rows(counts), self.in_planes(self._gradient)
 
     def finish(self) -> Point:
         return self.landscape.evaluate(self.model.extract(self.x.ravel()))

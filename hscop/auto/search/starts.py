@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hscop._arrays import Floats
+from hscop._arrays import Floats, log_uniform
 from hscop._threads import one_thread
 from hscop.auto.schedule import Budget, Stage, pace
 from hscop.auto.search.jit import kernel
@@ -141,24 +141,10 @@ def sharpen(run: Run, surrogate: Surrogate) -> Point:
         prices = penalties if is_priced else objective_alone
         rows, gradient = surrogate.slope(width, prices, progress)
         if is_priced:
-            _adapt(penalties, rows, rise)
+            penalties[1:] = adapted(penalties[1:], rows[1:], rise, 1 / rise, *_PENALTY_RANGE)
         settling = min(1.0, _LAST_STRIDE + _SETTLING * (1 - progress))
         _advance(x, velocity, scale, gradient, surrogate.stride * width * settling, *region)
     return surrogate.finish()
-
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    """No one setting suits every problem, so each start draws its own."""
-    return low * (high / low) ** rng.random()
-
-
-compiled_adapted = kernel("f8(f8, f8, f8, f8, f8, f8)", inner=True)(adapted)
-
-
-@kernel("void(f8:1, f8:1, f8)")
-def _adapt(penalties: Floats, rows: Floats, rise: float) -> None:
-    for r in range(1, len(rows)):
-        penalties[r] = compiled_adapted(penalties[r], rows[r], rise, 1 / rise, *_PENALTY_RANGE)
 
 
 @kernel("void(f8:2, f8:2, f8:1, f8:2, f8, f8:1, f8:1, f8)")

@@ -7,8 +7,7 @@ from hscop._arrays import Floats, Ints, Mask, owners
 from hscop.auto.schedule import Budget, Stage
 from hscop.auto.search.general import GeneralLandscape, near_terms
 from hscop.auto.search.jit import kernel
-from hscop.auto.search.starts import compiled_adapted
-from hscop.elastic.penalties import FIRST_PENALTY
+from hscop.elastic.penalties import FIRST_PENALTY, adapted
 from hscop.methods.run import Run
 
 _VARIABLES, _TERMS = 80, 20_000  # in a slice
@@ -24,6 +23,8 @@ _SINGLES_EVERY = 8  # moves of one variable are tried this seldom where none was
 _PENALTY_RULE = 1.2, 0.9, 0.01, 1e6  # rise, fall, least, most
 _NEIGHBOURLY = 10  # the worth of sharing a constraint, against that of ranking first by gain
 _PRIOR = 0.1  # the share of the mean gain and loss that is added to each variable's own
+
+compiled_adapted = kernel("f8(f8, f8, f8, f8, f8, f8)", inner=True)(adapted)
 
 
 class Swaps(Stage):

@@ -1,14 +1,11 @@
 """The landscape of the tree model: its starts, its slices, and their compiled loops."""
 
-import math
-
 import numpy as np
 
-from hscop._arrays import Floats, Ints
+from hscop._arrays import Floats, Ints, log_uniform
 from hscop.auto.search.jit import kernel
-from hscop.auto.search.landscape import Slice, Surrogate
-from hscop.auto.search.planes import PlaneLandscape, SoftPlanes, Visited
-from hscop.auto.search.starts import WON_SIDE, log_uniform
+from hscop.auto.search.landscape import PlaneLandscape, Slice, SoftPlanes, Surrogate
+from hscop.auto.search.starts import WON_SIDE
 from hscop.elastic.penalties import CHOICE_PENALTY
 from hscop.elastic.rounding import relabel
 from hscop.methods.interface import Point
@@ -26,11 +23,7 @@ _REFINE = 0.4  # the chance that a parent is smoothed as it is, narrowly and wit
 _REFINED_WIDTHS = 0.03, 0.003  # the first, and a last one that tells a near miss apart
 _WON_SIDE = WON_SIDE, 0.6
 _FLOORS_FROM = 0.0, 0.3, 0.6  # the progress at which they begin to count
-_BALANCE = 0.0, 0.5, 1.0  # the power by which small classes are favoured
-_UNWEIGHTED = 0.7  # the chance that every class counts the same, which is mostly best
-_HOLD = 0.25  # the chance that the leaves are held at random classes at first
-_HELD_UNTIL = 0.3, 0.8
-_REGROW = 0.6  # the chance that a parent gets a new subtree, and not just a new label
+_REGROW = 0.6  # the chance that a parent gets a new subtree
 _SAMPLE = 16  # the rows between which a new split is placed
 _SPLIT_NOISE = 0.3
 _PRUNING = 0.2, 0.6  # the progress over which the splits are cut to `max_features`
@@ -43,20 +36,20 @@ class TreeLandscape(PlaneLandscape):
     stretches = True  # that changes no route, and adds margin
     shortest = 0.5  # trees have many basins, so many hasty starts beat a few careful ones
 
-    def evaluate(self, x: Floats) -> Visited:
+    def evaluate(self, x: Floats) -> Point:
         model = self.model
         values = model.planes(x) @ model.columns
         arrived, clear = np.zeros((2, model.splits + 1, model.n_classes))
         tally(values, model.y, model.weights, model.margin, arrived, clear)
         return self.labelled(x, model.labels(x), (values, arrived, clear * model.worth))
 
-    def labelled(self, x: Floats, labels: Ints, detail: tuple[Floats, Floats, Floats]) -> Visited:
+    def labelled(self, x: Floats, labels: Ints, detail: tuple[Floats, Floats, Floats]) -> Point:
         """The point with these labels. `detail` has the values of the planes on the rows, and for
         each leaf and class the rows that arrive, and those that do so by the margin."""
         model, (_, arrived, clear) = self.model, detail
         chosen = np.eye(model.n_classes)[labels]
         x = model.joined(model.planes(x), labels)
-        return self.visited(x, float(np.vdot(clear, chosen)), arrived.T @ chosen, detail)
+        return self.model.point(x, float(np.vdot(clear, chosen)), arrived.T @ chosen, detail)
 
     def form_near(self, x: Floats) -> StandardForm:
         """With the labels held, most terms drop out."""
@@ -65,7 +58,7 @@ class TreeLandscape(PlaneLandscape):
     def surrogate(self, rng: np.random.Generator, best: Point, parent: Point | None) -> Surrogate:
         return SoftTree(self, rng, parent)
 
-    def slice(self, point: Visited, size: int, rng: np.random.Generator) -> Slice | None:
+    def slice(self, point: Point, size: int, rng: np.random.Generator) -> Slice | None:
         """Move the plane of one split, on its features and as many others as it has room for."""
         model, (values, arrived, _) = self.model, point.detail
         odds = np.sqrt(totals(arrived.sum(axis=1))[: model.splits]).cumsum()
@@ -78,7 +71,7 @@ class TreeLandscape(PlaneLandscape):
         node_edges(values, model.y, model.margin, labels, node, *edges)
         return self.plane_slice(point.x, np.array([node]), self.some(features, rng), edges, size)
 
-    def jump(self, point: Visited, prices: Floats) -> Visited:
+    def jump(self, point: Point, prices: Floats) -> Point:
         """Change one label at a time, for as long as that raises the merit."""
         _, arrived, clear = point.detail
         labels = relabel(self.model, self.model.labels(point.x), arrived, clear, prices[1:])
@@ -96,19 +89,9 @@ class SoftTree(SoftPlanes):
     ) -> None:
         super().__init__(landscape, rng)
         self.model = model = landscape.model
-        self.class_weights **= 2  # which classes get a leaf matters more here than for scores
-        self.class_weights *= (model.sizes.mean() / model.sizes) ** rng.choice(_BALANCE)
-        if rng.random() < _UNWEIGHTED:
-            self.class_weights[:] = 1
         self.stride, self.steps = log_uniform(rng, *_STRIDE), int(log_uniform(rng, *_STEPS))
         self.priced_from = float(rng.choice(_FLOORS_FROM))
         self._won_side = rng.uniform(*_WON_SIDE)
-        # Left to themselves the leaves take the large classes, so some starts hold others.
-        self._held_until = rng.uniform(*_HELD_UNTIL) if rng.random() < _HOLD else 0.0
-        shape = model.splits + 1, model.n_classes
-        odds = np.log(model.sizes) * rng.random() + rng.gumbel(size=shape)
-        odds[np.arange(1, len(odds), 2), odds[::2].argmax(axis=1)] = -np.inf  # siblings differ
-        self._held = odds.argmax(axis=1)
         narrow = _LAST_WIDTH * model.tau
         if parent is None:
             wide = model.tau * log_uniform(rng, *_FRESH_WIDTH)
@@ -117,23 +100,15 @@ class SoftTree(SoftPlanes):
         elif rng.random() < _REFINE:
             wide, narrow = (model.tau * width for width in _REFINED_WIDTHS)
             self.x, self.steps = model.planes(parent.x).copy(), self.steps * 2 // 3
-            self.class_weights = model.worth
-            self._shake = self._held_until = self.priced_from = 0.0
+            self.priced_from = 0.0
         else:
             wide, self.steps = model.tau * log_uniform(rng, *_PARENT_WIDTH), self.steps * 2 // 3
             self.x = model.planes(parent.x).copy()
-            labels = model.labels(parent.x)
             if model.depth > 1 and rng.random() < _REGROW:
-                root = rng.integers(1, model.splits)
-                self._regrow(root, wide, rng)
-                changed = below(root, model.depth)[1]
-            else:
-                changed = rng.integers(len(labels), size=1)
-            labels[changed] = self._held[changed]
-            self._held = labels
+                self._regrow(rng.integers(1, model.splits), wide, rng)
         self.widths = wide, narrow
         self._work = np.empty((2, 2 * model.splits + 1, _BLOCK), np.float32)
-        self._pull(wide, np.zeros(shape, np.float32))
+        self._pull(wide, np.zeros((model.splits + 1, model.n_classes), np.float32))
 
     def _regrow(self, root: int, width: float, rng: np.random.Generator) -> None:
         """Give each split below `root` the direction between two rows that reach it."""
@@ -165,13 +140,16 @@ class SoftTree(SoftPlanes):
             kept = np.interp(progress, _PRUNING, (model.width - 1, model.max_features))
             _prune(self.x, int(kept))
         payoff = model.payoff @ prices  # what a row of each class earns under each label
-        payoff.ravel()[:: J + 1] += self.worth(progress)
-        held = self._held if progress < self._held_until else self._held[:0]
-        worth, counts = np.zeros(self._arrived.shape, np.float32), np.zeros((J, J))
+        payoff.ravel()[:: J + 1] += model.worth
         first, last = _LABEL_SHARPNESS
         sharpness = first * (last / first) ** progress
-        soft_labels(self._arrived, payoff, sharpness, held, worth, counts, np.empty(J))
-        return model.floor_rows(counts), self.in_planes(self._pull(width, worth), progress)
+        # Each leaf is shared between the classes, by what its rows would earn under each of them.
+        earned = self._arrived @ payoff / (self._arrived.sum(axis=1, keepdims=True) + 1e-9)
+        shares = np.exp(sharpness * (earned - earned.max(axis=1, keepdims=True)))
+        shares /= shares.sum(axis=1, keepdims=True)
+        rows = model.floor_rows(self._arrived.T @ shares)
+        gradient = self._pull(width, (shares @ payoff.T).astype(np.float32))
+        return rows, self.in_planes(gradient)
 
     def finish(self) -> Point:
         model = self.model
@@ -280,36 +258,3 @@ def pull(
                     root = one / np.sqrt(one + z * z)
                     value[s] = here[s] * gain * root * root * root
                     here[s] = left[s] + goes[s] * gain
-
-
-@kernel("void(f8:2, f8:2, f8, i8:1, f4:2, f8:2, f8:1)")
-def soft_labels(
-    arrived: Floats,
-    payoff: Floats,
-    sharpness: float,
-    held: Ints,
-    worth: Floats,
-    counts: Floats,
-    odds: Floats,
-) -> None:
-    """Share each leaf between the classes by what they would earn there, unless labels are `held`.
-
-    A row of class y earns `payoff[y, j]` as class j. Fills in what it earns at each leaf, and the
-    confusion matrix; both start at 0.
-    """
-    leaves, classes = arrived.shape
-    for t in range(leaves):
-        mass, top, total = 1e-9, -np.inf, 0.0
-        for j in range(classes):
-            mass += arrived[t, j]
-            odds[j] = 0.0
-            for y in range(classes):
-                odds[j] += arrived[t, y] * payoff[y, j]
-            top = max(top, odds[j])
-        for j in range(classes):
-            odds[j] = held[t] == j if len(held) else math.exp((odds[j] - top) / mass * sharpness)
-            total += odds[j]
-        for y in range(classes):
-            for j in range(classes):
-                worth[t, y] += odds[j] / total * payoff[y, j]
-                counts[y, j] += odds[j] / total * arrived[t, y]

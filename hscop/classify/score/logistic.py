@@ -79,8 +79,7 @@ class Regression:
         small = task.X.size * task.n_classes < _QUICK
         iterations = 100 if small or not clock.limited else self.burst
         self.model.set_params(**penalty(C), max_iter=iterations, warm_start=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # an unfinished fit is judged by its loss
+        with warnings.catch_warnings(action="ignore"):  # an unfinished fit is judged by its loss
             for _ in range(100 // iterations):
                 self.model.fit(task.X, task.y, task.relative_weights)
                 if self.model.n_iter_.max() < iterations or clock.expired:

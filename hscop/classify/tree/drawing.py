@@ -4,8 +4,6 @@ A small tree is drawn from the top down. One that would be too wide to read that
 indented list, which grows only downwards. Lengths are in points, and y points down.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -41,7 +39,7 @@ class _Box:
         self.width, self.height = 1.04 * width + 2 * _PAD, _LINE * len(self.lines) + _PAD
         self.x = self.y = 0.0
 
-    def walk(self) -> Iterator[_Box]:
+    def walk(self) -> Iterator["_Box"]:
         yield self
         for branch in self.branches:
             yield from branch.walk()

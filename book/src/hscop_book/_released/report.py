@@ -18,7 +18,7 @@ from hscop_book.studies import published
 from hscop_book.studies.fitting import perform
 from hscop_book.studies.metrics import measure
 from hscop_book.studies.protocol import Folds, Instance, instances
-from hscop_book.studies.records import new_record, succeeded
+from hscop_book.studies.results import new_record, succeeded
 from hscop_book.studies.runs import METHODS, StudyRun
 
 _NAMES = (

@@ -14,7 +14,7 @@ from hscop._arrays import Floats
 from hscop.problem import Result
 from hscop_book.theory.example import Parts
 from hscop_book.theory.example import parts as parts
-from hscop_book.theory.sketches import graph  # noqa: F401
+from hscop_book.theory.slider import graph  # noqa: F401
 from hscop_book.theory.toys import Peak, toys  # noqa: F401
 from hscop_book.theory.views import View
 

@@ -1,11 +1,9 @@
 """Trees that test one feature at each split, and the tests that each model may choose from."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -72,7 +70,7 @@ class AxisTree:
             nodes.append(2 * nodes[-1] + 1 + int(low <= row[feature] < high))
         return nodes
 
-    def ending(self, ends: dict[int, int]) -> AxisTree:
+    def ending(self, ends: dict[int, int]) -> Self:
         """The tree in which these nodes predict these classes."""
         splits, labels = list(self.splits), self.labels.copy()
         for node, label in ends.items():
@@ -91,7 +89,7 @@ class Incumbent:
 
     def __init__(self, task: Task, depth: int, penalty: float = 0.0) -> None:
         self.task, self.penalty = task, penalty
-        self._payoff, self._constant = task.table()
+        self._payoff, self._constant = task.floors.table(*task.class_weights)[:2]
         self.missed, self.value = np.inf, -np.inf
         commonest = np.bincount(task.y).argmax()
         self.offer(AxisTree((NO_SPLIT,) * (2**depth - 1), np.full(2**depth, commonest)))

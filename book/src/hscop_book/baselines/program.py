@@ -153,8 +153,8 @@ class Formulation(ABC):
             cost = np.zeros(len(variables))
             cost[columns] = form.c.toarray()[0]
             binary = np.array([v.domain is pyo.Binary for v in variables])
-        lower, upper = np.zeros(len(variables)), np.where(binary, 1.0, np.inf)
-        return Mip(cost, rows[0], rows[1], rows[2], lower, upper, binary, float(form.c_offset[0]))
+        mip = Mip.of(cost, rows[0], rows[1:], (0, np.where(binary, 1.0, np.inf)), binary)
+        return replace(mip, constant=float(form.c_offset[0]))
 
     def extended(self, mip: Mip, constraints: Iterable[Any], allowance: Allowance) -> Mip:
         """`mip` with more constraints on the same variables."""

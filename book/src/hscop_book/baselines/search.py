@@ -6,10 +6,8 @@ in every entry can be part of a best tree, and they are few. Subtrees of depth 2
 once, from the class counts of every pair of tests. Above them, the tests are tried one by one.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -36,8 +34,8 @@ class Subtrees(NamedTuple):
     merit: Floats
     nodes: Ints
 
-    def only(self, kept: Ints) -> Subtrees:
-        return Subtrees(self.group[kept], self.merit[kept], self.nodes[kept])
+    def only(self, kept: Ints) -> Self:
+        return type(self)(self.group[kept], self.merit[kept], self.nodes[kept])
 
 
 class TreeSearch:
@@ -171,7 +169,7 @@ def best_tree(
 
     The objective is (1 − λ) times the rows that are right, less λ = `penalty` times the splits.
     """
-    floors, constant = task.table()
+    floors, constant = task.floors.table(*task.class_weights)[:2]
     payoff = np.dstack([(1 - penalty) * np.eye(task.n_classes), floors])
     cap = np.r_[np.inf, np.where(constant < 0, -constant, np.inf)]  # one true positive is enough
     search = TreeSearch(task, tests, depth, (payoff, np.r_[-penalty, 0 * constant], cap), deadline)

@@ -2,7 +2,7 @@
 
 import time
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -14,7 +14,7 @@ from hscop._arrays import Floats, Ints
 from hscop._checks import flag, generator, number, whole
 from hscop.classify.base import FloorClassifier
 from hscop.classify.reports import refuse
-from hscop.classify.task import Task
+from hscop.classify.task import FitFloors, Task
 from hscop.classify.tree.estimator import MAX_DEPTH
 from hscop.solvers.dispatch import check_solver
 from hscop.solvers.mip import Limits
@@ -195,7 +195,8 @@ def hold_out(task: Task, validation: Any, seed: int) -> tuple[Task, Task]:
             f"validation must list the positions, from 0 to {n - 1}, of some but not all of the "
             "rows of X."
         )
-    return task.part(np.setdiff1d(np.arange(n), rows)), task.part(np.unique(rows))
+    plain = replace(task, floors=FitFloors({}, {}))
+    return plain.rows(np.setdiff1d(np.arange(n), rows)), plain.rows(np.unique(rows))
 
 
 def tune_penalty(parts: tuple[Task, Task], depth: int, deadline: float | None) -> float:
@@ -220,9 +221,8 @@ def _in_double_precision(feature: int, threshold: float) -> AxisSplit:
     if float(under) > threshold:
         under = np.nextafter(under, np.float32(-np.inf))
     edge = (float(under) + float(np.nextafter(under, np.float32(np.inf)))) / 2
-    return AxisSplit(
-        feature, edge if np.float32(edge) > under else float(np.nextafter(edge, np.inf))
-    )
+    edge = edge if np.float32(edge) > under else float(np.nextafter(edge, np.inf))
+    return AxisSplit(feature, edge)
 
 
 def _right(tree: AxisTree, task: Task) -> int:

@@ -1,11 +1,44 @@
-"""Figures of the tables that `make bench` writes."""
+"""Figures of objective against time, and of the tables that `make bench` writes."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from hscop_book.report import style
-from hscop_book.report.curves import draw_progress
+
+
+def draw_progress(
+    ax: Axes,
+    histories: Mapping[str, pd.DataFrame],
+    seconds: float,
+    first: float | None = None,
+    *,
+    look: Callable[[str], style.Look] | None = None,
+) -> None:
+    """Draw each method's best feasible objective so far, from `first` up to `seconds`.
+
+    `look` gives a method's label and colour, as `style.with_heuristic` and `style.mip_only` do.
+    By default they are those of `style.METHODS`.
+    """
+    first, look = first or seconds / 200, look or partial(style.look, beside=histories)
+    for method, history in histories.items():
+        feasible = history[history["residual"] == 0]
+        times = np.clip(feasible["seconds"].to_numpy(), first, seconds)
+        best = feasible["objective"].cummax().to_numpy()
+        if len(best):
+            shown = np.append(times[1:] > first, True)  # only the last of the points before `first`
+            times, best = times[shown], best[shown]
+            times, best = np.append(times, seconds), np.append(best, best[-1])
+        ax.step(times, best, where="post", markevery=slice(-1, None), **look(method)._asdict())
+    ax.set(xscale="log", xlim=(first, seconds * 1.3), xlabel="seconds")
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def headline(runs: pd.DataFrame) -> Figure:
@@ -36,7 +69,8 @@ def races(curves: pd.DataFrame) -> Figure:
             seconds = curve["time_limit"].iloc[0]
             draw_progress(ax, {str(method): curve}, seconds, first=0.02, look=style.with_heuristic)
         ax.set(title=name, xlim=(0.02, 1.4 * curves["time_limit"].max()))
-        ax.set_ylim(bottom=part.loc[part["stage"] == "end", "objective"].min() - 0.05)
+        ends = part.loc[part["stage"] == "end", "objective"]
+        ax.set_ylim(ends.min() - 0.05, ends.max() + 0.02)
     figure.supylabel("best feasible objective", fontsize="medium")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from hscop._checks import whole
 from hscop_book.studies import published
+from hscop_book.studies.datasets import OWN, coded
 from hscop_book.studies.fitting import live_task
-from hscop_book.studies.own_table import OWN, coded
 from hscop_book.studies.protocol import Instance, instances
 from hscop_book.studies.task import StudyTask
 

@@ -92,7 +92,8 @@ def _rivals(runs: pd.DataFrame) -> list[str]:
 def _controls(runs: pd.DataFrame) -> list[str]:
     rivals = {"random": "a random band", "local": "local branching"}
     answers = {name: judge(runs, "idsa-pip", QUESTIONS[key]).answer for key, name in rivals.items()}
-    return ["the paper's band " + ", and ".join(f"{_BEATS[a]} {n}" for n, a in answers.items())]
+    said = [f"{_BEATS[answer]} {name}" for name, answer in answers.items() if answer in _BEATS]
+    return said and ["the paper's band " + ", and ".join(said)]
 
 
 def _panels(runs: pd.DataFrame) -> list[str]:

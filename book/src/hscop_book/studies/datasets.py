@@ -1,17 +1,23 @@
-"""Load the paper's tables, and download the three files that are not bundled."""
+"""The paper's tables, with downloads of the three that are not bundled, and a reader's own."""
 
 import hashlib
 import os
 import tomllib
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from platformdirs import user_cache_dir
 
-from hscop._checks import one_of
+from hscop import TableEncoder, read_table
+from hscop._checks import number, one_of
+from hscop.io.text import Names
 from hscop_book.paths import DATA
 
 STUDIES = ("score", "tree", "pareto")
@@ -19,6 +25,11 @@ SOURCE = (
     "https://raw.githubusercontent.com/zhengke1111/HSCOP_classification/"
     "1f8070c1623b8e8ca6af9cdf3ed29856ed09f7cd/score_based/dataset/"
 )
+
+OWN = "own"
+"""What stands for a reader's table where the paper's have their short names."""
+
+_FEWEST = 4  # rows of a class, so that each of the four folds tests one
 
 
 @dataclass(frozen=True)
@@ -131,3 +142,44 @@ def _entry(study: str, name: str) -> Entry:
         known = ", ".join(other for kind, other in CATALOGUE if kind == family)
         raise ValueError(f"the {study} study has no data set {name!r}; choose from {known}")
     return CATALOGUE[family, name]
+
+
+def read_own(file: str | os.PathLike[str], target: str) -> Dataset:
+    """The table, read and encoded as by `hscop fit`. The classes are coded in sorted order."""
+    status = Path(file).stat()
+    return _read(os.fspath(file), target, (status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=4)
+def _read(file: str, target: str, version: object) -> Dataset:
+    X, y, notes = read_table(file, target)
+    labels, codes, counts = np.unique(y.to_numpy(), return_inverse=True, return_counts=True)
+    if len(labels) < 2:
+        raise ValueError(f"The column {target!r} has only one class, and a study needs two.")
+    if counts.min() < _FEWEST:
+        raise ValueError(
+            f"The class {str(labels[counts.argmin()])!r} has only {counts.min()} of the "
+            f"{_FEWEST} rows that it needs for the study's four folds. Drop it or merge it."
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Column ")  # the notes say it already
+        features = TableEncoder().fit_transform(X).astype(float).reset_index(drop=True)
+    names = tuple(map(str, labels))
+    return Dataset(features, codes.astype(np.int64), names, Path(file).name, notes=tuple(notes))
+
+
+def coded(floors: Any, data: Dataset) -> dict[int, float]:
+    """Floors by the names of classes, as floors by their codes."""
+    if not isinstance(floors, Mapping) or not floors:
+        example = {data.class_names[0]: 0.8}
+        raise ValueError(
+            f"floors must give a class its precision, as in {example}; got {floors!r}."
+        )
+    names = Names(list(data.class_names), "class")
+    by_code = {
+        names.position(str(name)): number(f"The floor of {name!r}", floor, 0, 1, above=True)
+        for name, floor in floors.items()
+    }
+    if len(by_code) < len(floors):
+        raise ValueError(f"floors names a class twice: {dict(floors)}.")
+    return dict(sorted(by_code.items()))

@@ -34,8 +34,7 @@ def perform(run: StudyRun, fold: Fold) -> dict[str, Any]:
     made_by = provenance(run.solver)
     on_task = run.block or run.own or (run.appendix and run.instance.study == "score")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a missed floor is a result, which the metrics show
+        with warnings.catch_warnings(action="ignore"):  # the metrics show a missed floor
             outcome = _solved(run, fold) if on_task else _fitted(run, fold)
     except Exception as error:
         outcome = failure(error)

@@ -20,8 +20,7 @@ from sklearn.preprocessing import StandardScaler
 from hscop._arrays import Floats, Ints
 from hscop._checks import one_of, whole
 from hscop_book.paths import DATA
-from hscop_book.studies.datasets import STUDIES, Dataset, is_present, load
-from hscop_book.studies.own_table import OWN, coded, read_own
+from hscop_book.studies.datasets import OWN, STUDIES, Dataset, coded, is_present, load, read_own
 
 FOLDS = (1, 2, 3, 4)
 _SEED = 42

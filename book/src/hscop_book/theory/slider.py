@@ -1,13 +1,23 @@
-"""A slider through pictures that were computed beforehand, as one piece of HTML."""
+"""Pictures for the chapters: graphs of functions that jump, and sliders through frames."""
 
 from base64 import b64encode
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from html import escape
 from io import BytesIO
+from itertools import pairwise
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.optimize import bisect
+
+from hscop_book.report import style
+
+_BESIDE = 1e-9
+_JUMP = 0.2  # between two neighbouring samples, a larger change is a jump
 
 # It finds its frames from the input itself, so it needs no ids and a page may hold several.
 _ON_INPUT = (
@@ -15,6 +25,36 @@ _ON_INPUT = (
     " for (const e of frames) e.hidden = e.dataset.frame !== this.value;"
     " this.setAttribute('aria-valuetext', this.nextSibling.children[this.value].textContent);"
 )
+
+
+def graph(
+    ax: Axes, function: Callable[[float], float], low: float, high: float, **look: Any
+) -> None:
+    """Plot a function from `low` to `high`, with the keywords of `ax.plot`.
+
+    At a jump of more than 0.2, a dot marks the value and a ring marks each other limit.
+    """
+    function = cache(function)
+    samples = np.linspace(low, high, 129)
+    values = [float(function(x)) for x in samples]
+    steep = np.flatnonzero(abs(np.diff(values)) > _JUMP)
+    jumps = sorted({_edge(function, *samples[i : i + 2]) for i in steep})
+    look = {"color": style.BLUE, **look}
+    for left, right in pairwise(sorted({low, *jumps, high})):
+        xs = np.r_[left + _BESIDE, samples[(samples > left) & (samples < right)], right - _BESIDE]
+        ax.plot(xs, [function(x) for x in xs], **look)
+        look.pop("label", None)
+    for x in jumps:
+        for limit in (function(y) for y in (x - _BESIDE, x + _BESIDE) if low <= y <= high):
+            ax.plot(x, limit, "o", color=look["color"], markerfacecolor="white", markersize=7)
+        ax.plot(x, function(x), "o", color=look["color"], markersize=7)
+
+
+def _edge(function: Callable[[float], float], left: float, right: float) -> float:
+    """Where the function jumps between two points, by bisection."""
+    first = float(function(left))
+    edge = bisect(lambda x: abs(float(function(x)) - first) - _JUMP, left, right, xtol=1e-14)
+    return round(edge, 10) + 0.0
 
 
 @dataclass(frozen=True, repr=False)

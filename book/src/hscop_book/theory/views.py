@@ -1,10 +1,8 @@
 """The reduced problems that the methods build, laid open for the chapters to look at."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -51,9 +49,9 @@ class View:
         """The choice of the first active piece in each term."""
         return tuple(first_choice(self.form, self._lifted(x)).tolist())
 
-    def decomposed(self, choice: Choice) -> View:
+    def decomposed(self, choice: Choice) -> Self:
         """The decomposed problem (12) for this choice."""
-        return View(decompose(self.form, np.array(choice, np.int64)))
+        return replace(self, form=decompose(self.form, np.array(choice, np.int64)))
 
     def maximum(self, **options: Any) -> tuple[float, Floats]:
         """The maximum, or −∞ if nothing is feasible, and the solution of the full IP, x first.
