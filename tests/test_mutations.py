@@ -46,7 +46,7 @@ def smallest_piece_for_the_largest(closed, x, delta=0.0):
 
 
 def first_piece_active_or_not(closed, x):
-    return closed.convex.first(active_pieces(closed, x, np.inf))
+    return closed.convex.starts[:-1]
 
 
 FAULTS = [

@@ -24,7 +24,7 @@ def active_pieces(closed: StandardForm, x: Floats, delta: float = 0.0) -> Mask:
 
 def first_choice(closed: StandardForm, x: Floats) -> Ints:
     """One fixed element of 𝓜(x): the first maximising piece of each term."""
-    return closed.convex.argmax(closed.convex.at(closed.basis @ x))
+    return closed.convex.argmax(1.0 * active_pieces(closed, x))
 
 
 def random_choice(closed: StandardForm, x: Floats, delta: float, rng: np.random.Generator) -> Ints:

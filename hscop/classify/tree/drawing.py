@@ -15,7 +15,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.textpath import text_to_path
 
-from hscop.classify.tree.export import Node, outline, wrapped
+from hscop.classify.tree.export import Rule, outline, wrapped
 
 _FONT, _LINE, _PAD, _GAP = 9.0, 12.0, 5.0, 8.0
 _DROP, _INDENT = 30.0, 40.0  # from a rule to its branches, in each layout
@@ -27,7 +27,7 @@ _SIGNS = str.maketrans({"-": "−", "*": "×", ">": "≥", "<": "≤", "=": None
 class _Box:
     """A node's lines of text, its size, its top left corner, and its branches, "yes" first."""
 
-    def __init__(self, node: Node, *, narrow: bool) -> None:
+    def __init__(self, node: Rule, *, narrow: bool) -> None:
         first, *rest = node.parts
         if node.branches:
             self.lines = wrapped([first, *map(_typeset, rest)], 26 if narrow else 72)

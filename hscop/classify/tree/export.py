@@ -20,7 +20,7 @@ _NOISE = 1e-5  # a term that varies by less than this share of its split's large
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class Rule:
     """A test or a leaf, in words.
 
     A test's `parts` are its terms and then its comparison, and its `branches` what follows yes and
@@ -28,11 +28,11 @@ class Node:
     """
 
     parts: list[str]
-    branches: list[Node]
+    branches: list[Rule]
     index: int | None = None  # of a leaf's class in `classes_`
 
 
-def outline(model: Any, feature_names: Any = None) -> Node:
+def outline(model: Any, feature_names: Any = None) -> Rule:
     """The branches that training rows reach. Each of the others is a copy of its sibling."""
     check_is_fitted(model)
     names, counts = _names(model, feature_names), totals(model.leaf_counts_)
@@ -43,14 +43,14 @@ def outline(model: Any, feature_names: Any = None) -> Node:
     # A model from the first release did not record what its features held.
     kinds = getattr(model, "feature_kinds_", np.full(len(names), "real"))
 
-    def visit(node: int) -> Node:
+    def visit(node: int) -> Rule:
         if node >= len(model.threshold_):
             leaf, rows = node - len(model.threshold_), int(counts[node].sum())
             index, mass = int(model._leaf_indices[leaf]), weights[leaf]
             handed_over = index >= len(mass)
             share = "handed over" if handed_over else f"precision {mass[index] / mass.sum():.3f}"
             facts = [f"{rows:,} row{'s' * (rows != 1)}", share]
-            return Node([_one_line(model.leaf_class_[leaf]), *facts], [], index)
+            return Rule([_one_line(model.leaf_class_[leaf]), *facts], [], index)
         branches = [visit(child) for child in (2 * node + 2, 2 * node + 1) if reached[child]]
         if len(branches) == 1:
             return branches[0]
@@ -62,14 +62,14 @@ def outline(model: Any, feature_names: Any = None) -> Node:
             cut, upward = threshold / coef[j], coef[j] > 0
             if kinds[j] == "binary":
                 test = _category(names[j]) or f"{_whole(names[j])} >= 1"
-                return Node([test], branches if upward else branches[::-1])
+                return Rule([test], branches if upward else branches[::-1])
             bound = f">= {math.ceil(cut)}" if upward else f"<= {math.floor(cut)}"
-            return Node([_whole(names[j]), bound], branches)
+            return Rule([_whole(names[j]), bound], branches)
         terms = [
             f"[{_category(name)}]" if kind == "binary" and _category(name) else _whole(name)
             for name, kind in zip(names, kinds, strict=True)
         ]
-        return Node(_parts(coef, threshold, terms, digits), branches)
+        return Rule(_parts(coef, threshold, terms, digits), branches)
 
     return visit(0)
 
@@ -135,7 +135,7 @@ def _parts(coef: Floats, threshold: float, names: list[str], digits: int) -> lis
     return [*parts, f"{'>=' if unit > 0 else '<='} {threshold / unit + 0.0:.{digits}g}"]
 
 
-def text_lines(node: Node, indent: str = "") -> Iterator[str]:
+def text_lines(node: Rule, indent: str = "") -> Iterator[str]:
     """An `outline` as nested `if` and `else`."""
     if not node.branches:
         yield f"{indent}predict {node.parts[0]}  ({', '.join(node.parts[1:])})"
