@@ -1,7 +1,5 @@
 """What `ScoreClassifier` and `TreeClassifier` have in common."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -99,7 +97,7 @@ class PlaneClassifier(TakesWeightsAndGroups):
         return self._outputs(X)[0]
 
     @abstractmethod
-    def _learner(self, *, paper: bool) -> type[PaperLearner]:
+    def _learner(self, *, paper: bool) -> type["PaperLearner"]:
         """The learner. `paper` says that the fit has a `tau`, or settings by name."""
 
     @abstractmethod

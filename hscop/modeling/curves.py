@@ -1,10 +1,8 @@
 """The curved parts of a problem as arrays: sums of squares and Euclidean norms."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -117,38 +115,38 @@ class Curves:
         own = sparse.csr_array((np.ones(shape[0]), self.variable, np.arange(shape[0] + 1)), shape)
         return -gradients - own, gradients @ x - self.values(x)
 
-    def in_units(self, units: Floats) -> Curves:
+    def in_units(self, units: Floats) -> Self:
         """The same constraints on y = x / units."""
         by = (units[self.variable] ** np.where(self.is_norm, -1, -0.5))[self.group]
         matrix = sparse.diags_array(by) @ self.matrix @ sparse.diags_array(units[: self.width])
         return replace(self, matrix=matrix.tocsr(), offset=by * self.offset)
 
-    def within(self, lower: Floats, upper: Floats) -> Curves:
+    def within(self, lower: Floats, upper: Floats) -> Self:
         """The same functions in a box, without the columns that it fixes."""
         free = (lower < upper)[: self.width]
         offset = self.residuals(np.where(lower < upper, 0.0, lower))
         matrix = self.matrix @ sparse.diags_array(free.astype(float))
         return replace(self, matrix=matrix, offset=offset).compressed()
 
-    def only(self, groups: Ints) -> Curves:
+    def only(self, groups: Ints) -> Self:
         rows = ranges(boundaries(self.counts)[groups], self.counts[groups])
         kept = self.counts[groups], self.is_norm[groups], self.variable[groups]
-        return Curves(self.matrix[rows], self.offset[rows], *kept)
+        return type(self)(self.matrix[rows], self.offset[rows], *kept)
 
-    def joined(self, other: Curves) -> Curves:
+    def joined(self, other: Self) -> Self:
         """These curves and others, which have at least as many columns."""
         matrix = self.widened(other.width)
         names = "offset", "counts", "is_norm", "variable"
         rest = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in names)
-        return Curves(sparse.vstack([matrix, other.matrix], format="csr"), *rest)
+        return type(self)(sparse.vstack([matrix, other.matrix], format="csr"), *rest)
 
-    def around(self, x: Floats, columns: Ints) -> Curves:
+    def around(self, x: Floats, columns: Ints) -> Self:
         """The curves as functions of the moves from x in some columns, which are in order."""
         matrix = sparse.csr_array(self.columns[:, columns[columns < self.width]])
         matrix.resize((matrix.shape[0], len(columns)))
         return replace(self, matrix=matrix, offset=self.residuals(x)).compressed()
 
-    def compressed(self) -> Curves:
+    def compressed(self) -> Self:
         """The same functions, with a tall dense group replaced by R from its QR factorisation."""
         starts, matrix = boundaries(self.counts), self.matrix
         counts, blocks, offsets, done = self.counts.copy(), [], [], 0

@@ -78,7 +78,7 @@ class Pieces:
     def smallest(self, values: np.ndarray) -> np.ndarray:
         return np.minimum.reduceat(values, self.starts[:-1])
 
-    def argmax(self, values: Floats) -> Ints:
+    def argmax(self, values: np.ndarray) -> Ints:
         """The first piece of each group that has its largest value."""
         is_top = values == self.largest(values)[self.term]
         return self.smallest(np.where(is_top, np.arange(len(values)), len(values)))

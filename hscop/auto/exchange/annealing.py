@@ -34,6 +34,7 @@ _BATCH_RULE = 1.4, 0.7  # its factor after a gain, and after none
 _MEMORY = 0.02  # the weight of the latest vertex in `often_off`
 _RELEASE_NOISE = 1.5
 _HOLD_NOISE = 2.0
+_DISPLACING = 100  # how much nearer the switch counts that displaces the most binding
 _TRIED = 0.1  # holding a fixed charge makes it this much less likely to be picked again
 _FLATTENING = 3.0  # the larger, the less the slopes are flattened
 _SLOPE_NOISE = 1.0
@@ -318,9 +319,13 @@ class Exchange(Stage):
         return _with(_with(on, c.switch[room[own] + c.offset < -1e-12], False), new, True)
 
     def _nearness(self, vertex: Vertex) -> Floats:
-        """How nearly on each switch is, or 0 if its term is on already."""
-        term = self.problem.term
-        return (np.bincount(term, vertex.on) == 0)[term] / np.maximum(vertex.distances, 1e-9)
+        """How cheap each switch is to hold: it is nearly on, or displaces one that binds."""
+        term, c = self.problem.term, self.problem.conditions
+        can_hold, (own, opposite) = (np.bincount(term, vertex.on) == 0)[term], c.directions
+        binding = np.bincount(own, vertex.release_gain[c.switch], 2 * len(own))
+        freed = np.bincount(c.switch, binding[opposite]) * can_hold
+        bonus = 1 + _DISPLACING * freed / (freed.max() or 1)
+        return can_hold * bonus / np.maximum(vertex.distances, 1e-9)
 
     def _per_unit(self, charges: Floats) -> Floats:
         """The costs on x that come to these fixed charges when a switch is as far off as can be."""
