@@ -92,6 +92,16 @@ def test_exchange_keeps_a_count_that_must_be_exact():
     assert result.x[cost.argmin()] == pytest.approx(0.91)
 
 
+def test_exchange_finds_the_least_variance_of_an_exact_number_of_assets():
+    """With independent assets, the best ten are those of least variance."""
+    variance, w = np.random.default_rng(0).uniform(1, 9, 50), Variable(50, lower=0, upper=1)
+    held = heaviside(w > 0)
+    rules = [w.sum() == 1, held.sum() == 10, w >= 0.01 * held]
+    problem = Problem(minimize=variance @ w**2, subject_to=rules)
+    result = problem.solve(settings={"stages": ["exchange"]})
+    assert result.objective == pytest.approx(1 / np.sum(1 / np.sort(variance)[:10]), rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("pairs", "how"),
     [
