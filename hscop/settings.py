@@ -204,8 +204,8 @@ class Settings:
         study: dict[str, Any]
         if depth is None:
             seconds = 360.0 if method == "idsa-pip" else 540.0
-            study = {"band": 0.4, "band_min": 0.3, "band_max": 0.75}  # its ε are the defaults
-            study |= {"max_stalls": 4, "start_seconds": 120.0, "threads": 4}
+            study = {"band": 0.4, "band_min": 0.3, "band_max": 0.75, "max_stalls": 4}
+            study |= {"epsilons": (1e-2, 1e-3, 1e-4, 1e-5), "start_seconds": 120.0, "threads": 4}
         else:
             seconds = 300.0
             wide, few_rows = (0.4, 300) if depth <= 2 else (0.2, 300) if depth == 3 else (0.1, 1000)

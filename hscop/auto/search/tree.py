@@ -19,7 +19,7 @@ _STRIDE = 0.1, 0.3
 _FRESH_WIDTH = 0.08, 0.4
 _PARENT_WIDTH = 0.015, 0.12
 _LAST_WIDTH = 0.01
-_REFINE = 0.4  # the chance that a parent is smoothed as it is, narrowly and with no noise
+_REFINE = 0.4  # the chance that a parent is smoothed as it is, and narrowly
 _REFINED_WIDTHS = 0.03, 0.003  # the first, and a last one that tells a near miss apart
 _WON_SIDE = WON_SIDE, 0.6
 _FLOORS_FROM = 0.0, 0.3, 0.6  # the progress at which they begin to count
@@ -49,7 +49,7 @@ class TreeLandscape(PlaneLandscape):
         model, (_, arrived, clear) = self.model, detail
         chosen = np.eye(model.n_classes)[labels]
         x = model.joined(model.planes(x), labels)
-        return self.model.point(x, float(np.vdot(clear, chosen)), arrived.T @ chosen, detail)
+        return model.point(x, float(np.vdot(clear, chosen)), arrived.T @ chosen, detail)
 
     def form_near(self, x: Floats) -> StandardForm:
         """With the labels held, most terms drop out."""
